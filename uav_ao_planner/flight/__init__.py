@@ -1,0 +1,1 @@
+"""Tracking, replanning and following. No ROS; time is an argument."""

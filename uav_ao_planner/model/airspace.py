@@ -1,0 +1,52 @@
+"""Geometry of the fence and the keep-out zones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.errors import InputError
+
+
+def convex_corners(corners_m: Array) -> Array:
+    """Return the (F, 2) corners in their given order without repeats, or refuse the polygon."""
+    corners_m = corners_m[(corners_m != np.roll(corners_m, -1, axis=0)).any(axis=1)]
+    if len(corners_m) < 3:
+        raise InputError("fence: needs at least 3 distinct corners")
+    edges = np.roll(corners_m, -1, axis=0) - corners_m
+    before = np.roll(edges, 1, axis=0)
+    cross = before[:, 0] * edges[:, 1] - before[:, 1] * edges[:, 0]
+    turns = np.arctan2(cross, (before * edges).sum(axis=1))
+    turns *= np.sign(turns.sum())
+    if turns.max() > np.pi - 1e-9 or abs(turns.sum() - 2 * np.pi) > 1e-6:
+        raise InputError("fence: the polygon crosses itself or has no area; list corners in order")
+    if turns.min() < -1e-10:
+        x, y = corners_m[turns.argmin()]
+        raise InputError(f"fence: must be convex, but it bends inwards at [{x:g}, {y:g}]")
+    return corners_m
+
+
+def fence_half_planes(corners_m: Array) -> tuple[Array, Array]:
+    """Return outward unit normals (F, 2) and offsets (F,): inside is normal . point <= offset."""
+    edges = np.concatenate([corners_m[1:], corners_m[:1]]) - corners_m
+    normals = edges[:, ::-1] * (1.0, -1.0) / np.hypot(edges[:, :1], edges[:, 1:])
+    if ((corners_m - corners_m[0]) * normals).sum() < 0:
+        normals = -normals
+    return normals, (normals * corners_m).sum(axis=1)
+
+
+def fence_excess_m(corners_m: Array, points_m: Array) -> Array:
+    """Return how far each of (N, 2) points is beyond the fence; negative inside."""
+    normals, offsets = fence_half_planes(corners_m - corners_m[0])
+    return np.asarray(((points_m - corners_m[0]) @ normals.T - offsets).max(axis=1))
+
+
+def zone_depth_m(zones_m: Array, from_m: Array, to_m: Array) -> Array:
+    """Return how deep each of N straight legs cuts each of Z zones, (N, Z); negative outside.
+
+    `zones_m` is (Z, 3): x, y and radius. `from_m` and `to_m` are (N, 2).
+    """
+    step_x, step_y = (to_m - from_m).T[:, :, None]
+    x, y = zones_m[:, 0] - from_m[:, :1], zones_m[:, 1] - from_m[:, 1:]
+    along = ((x * step_x + y * step_y) / np.maximum(step_x**2 + step_y**2, 1e-30)).clip(0, 1)
+    return np.asarray(zones_m[:, 2] - np.hypot(x - along * step_x, y - along * step_y))

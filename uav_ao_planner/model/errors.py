@@ -1,0 +1,41 @@
+"""Every failure that a caller is expected to handle."""
+
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+
+class PlannerError(Exception):
+    """Base of this package's errors."""
+
+
+class InputError(PlannerError, ValueError):
+    """A file, setting or argument is wrong. The message names the place and the cause."""
+
+
+class MissingExtraError(InputError):
+    """A feature needs a library that is not installed."""
+
+
+class InfeasibleError(PlannerError):
+    """No plan was found that keeps every limit. `limit` is the scenario key at fault."""
+
+    def __init__(self, limit: str, reason: str) -> None:
+        super().__init__(limit, reason)
+        self.limit = limit
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"no plan can keep {self.limit}: {self.reason}"
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]} ({error}); "
+            f"run `pip install '.[{extra}]'` in the uav_ao_planner checkout"
+        ) from error

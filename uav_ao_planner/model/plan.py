@@ -1,0 +1,112 @@
+"""A closed path with its power schedule, and its saved form."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.channel import slot_rates_bps
+from uav_ao_planner.model.check import violations
+from uav_ao_planner.model.errors import InfeasibleError, InputError
+from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.model.settings import to_number
+
+FORMAT = 1
+Status = Literal["converged", "iteration_limit", "time_limit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The answer to a scenario. Whatever its status, it keeps every limit."""
+
+    scenario: Scenario = field(repr=False)
+    status: Status
+    positions_m: Array = field(repr=False)  # (N, 2); the loop closes from the last to the first
+    power_w: Array = field(repr=False)  # (N, K)
+    rates_bps: Array = field(repr=False)  # (K,)
+    min_rate_bps: float  # the objective: the least rate / weight
+    iterations: int
+    solve_time_s: float
+    _solver_state: Any = field(default=None, repr=False)  # speeds up a warm start; never saved
+
+    @property
+    def user_ids(self) -> tuple[str, ...]:
+        """The names of the columns of `power_w`."""
+        return self.scenario.user_ids
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan as JSON-ready data."""
+        return {
+            "format": FORMAT,
+            "status": self.status,
+            "min_rate_bps": self.min_rate_bps,
+            "user_ids": list(self.user_ids),
+            "rates_bps": self.rates_bps.tolist(),
+            "positions_m": self.positions_m.tolist(),
+            "power_w": self.power_w.tolist(),
+            "iterations": self.iterations,
+            "solve_time_s": self.solve_time_s,
+            "scenario": self.scenario.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, mapping: Mapping[str, Any]) -> Plan:
+        """Read a saved plan. Its limits are checked and its rates computed again."""
+        if not isinstance(mapping, Mapping) or "format" not in mapping:
+            raise InputError("not a plan: it has no 'format' key")
+        if mapping["format"] != FORMAT:
+            found = reprlib.repr(mapping["format"])
+            raise InputError(f"format: this release reads plan format {FORMAT}, not {found}")
+        needed = ("scenario", "status", "positions_m", "power_w", "iterations", "solve_time_s")
+        if missing := [key for key in needed if key not in mapping]:
+            raise InputError(f"not a whole plan: missing {', '.join(missing)}")
+        if mapping["status"] not in get_args(Status):
+            raise InputError(f"status: expected one of {', '.join(get_args(Status))}")
+        try:
+            scenario = Scenario.from_dict(mapping["scenario"])
+        except InputError as error:
+            raise InputError(f"scenario: {error}") from error
+        try:
+            return checked_plan(
+                scenario,
+                _table(mapping, "positions_m", (scenario.slots, 2)),
+                _table(mapping, "power_w", (scenario.slots, len(scenario.user_ids))),
+                mapping["status"],
+                int(to_number(mapping["iterations"], "iterations")),
+                to_number(mapping["solve_time_s"], "solve_time_s"),
+            )
+        except InfeasibleError as error:
+            raise InputError(f"the plan breaks its {error.limit}: {error.reason}") from error
+
+
+def checked_plan(
+    scenario: Scenario,
+    positions_m: Array,
+    power_w: Array,
+    status: Status,
+    iterations: int,
+    solve_time_s: float,
+) -> Plan:
+    """Return a plan with the rates of these positions and powers, unless they break a limit."""
+    if broken := violations(scenario, positions_m, power_w):
+        raise InfeasibleError(*broken[0])
+    rates_bps = slot_rates_bps(scenario, positions_m, power_w).mean(axis=0)
+    objective = float((rates_bps / scenario.weights).min())
+    return Plan(
+        scenario, status, positions_m, power_w, rates_bps, objective, iterations, solve_time_s
+    )
+
+
+def _table(mapping: Mapping[str, Any], key: str, shape: tuple[int, int]) -> Array:
+    try:
+        table = np.array(mapping[key], float)
+    except (TypeError, ValueError, OverflowError):
+        table = np.empty(0)
+    if table.shape != shape or not np.isfinite(table).all():
+        raise InputError(f"{key}: expected {shape[0]} rows of {shape[1]} finite numbers")
+    return table

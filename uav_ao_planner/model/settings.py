@@ -1,0 +1,113 @@
+"""Each scalar setting, defined once, for scenarios, ROS parameters and the reference page."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from uav_ao_planner.model.errors import InputError
+
+MAX_USERS = 10_000
+MAX_SLOTS = 100_000
+MAX_USER_SLOTS = 10_000_000
+MAX_FENCE_CORNERS = 200
+MAX_ZONES = 200
+MAX_ID_LENGTH = 200
+MAX_COORDINATE_M = 1e8
+
+
+def to_number(value: Any, place: str) -> float:
+    """Return a finite float from a number or a numeric string (YAML reads `1e7` as text)."""
+    if isinstance(value, (str, numbers.Real)) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except (ValueError, OverflowError):
+            pass
+        else:
+            if math.isfinite(number):
+                return number
+    raise InputError(f"{place}: expected a finite number, got {reprlib.repr(value)}")
+
+
+def check_keys(
+    mapping: Any, place: str, known: Collection[str], required: Collection[str] = ()
+) -> None:
+    """Refuse anything but a mapping with the required keys and no unknown one."""
+    prefix = f"{place}: " if place else ""
+    if not isinstance(mapping, Mapping):
+        raise InputError(
+            f"{prefix}expected a mapping with keys such as {', '.join(list(known)[:4])}, "
+            f"got {reprlib.repr(mapping)}"
+        )
+    for key in mapping:
+        if key not in known:
+            (nearest,) = difflib.get_close_matches(str(key)[:80].lower(), known, n=1, cutoff=0)
+            raise InputError(f"{prefix}unknown key {reprlib.repr(key)}; did you mean '{nearest}'?")
+    if missing := [key for key in required if mapping.get(key) is None]:
+        raise InputError(f"{prefix}missing {', '.join(missing)}")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A number with a unit and an inclusive range."""
+
+    name: str
+    unit: str
+    minimum: float
+    maximum: float
+    help: str
+    required: bool = True
+    integer: bool = False
+
+    def parse(self, value: Any, place: str = "") -> float:
+        """Return the value as a number in range (an `int` if `integer`), or say what is wrong."""
+        place = place or self.name
+        number = to_number(value, place)
+        if self.integer and number != int(number):
+            raise InputError(f"{place}: expected a whole number, got {number:g}")
+        if not self.minimum <= number <= self.maximum:
+            span = f"{self.minimum:g} to {self.maximum:g} {self.unit}".rstrip()
+            raise InputError(f"{place}: {number:.12g} is outside {span}")
+        return int(number) if self.integer else number
+
+
+SETTINGS: dict[str, Setting] = {
+    setting.name: setting
+    for setting in (
+        Setting("altitude_m", "m", 0.1, 1e5, "Flight height above the users (H)"),
+        Setting("slots", "", 1, MAX_SLOTS, "Time slots in one lap (N)", integer=True),
+        Setting("slot_s", "s", 1e-3, 1e4, "Length of one slot (delta)"),
+        Setting("max_speed_mps", "m/s", 0, 1e4, "Horizontal speed limit (Vmax)"),
+        Setting("bandwidth_hz", "Hz", 1, 1e12, "Bandwidth, shared equally by the users (B)"),
+        Setting("noise_dbm_per_hz", "dBm/Hz", -250, 0, "Noise density at a receiver (N0)"),
+        Setting("gain_at_1m_db", "dB", -200, 100, "Channel power gain at 1 m (gamma0)"),
+        Setting(
+            "total_power_w", "W", 1e-15, 1e12,
+            "Power budget summed over all slots and users (Pmax)", required=False,
+        ),
+        Setting(
+            "average_power_w", "W", 1e-15, 1e9,
+            "Power budget as the mean over slots of the radio's output (Pmax / N)", required=False,
+        ),
+        Setting(
+            "peak_power_w", "W", 1e-15, 1e12,
+            "Cap on the radio's output in any one slot", required=False,
+        ),
+        Setting(
+            "max_accel_mps2", "m/s^2", 0, 1e4,
+            "Horizontal acceleration limit, also where the loop closes", required=False,
+        ),
+    )
+}  # fmt: skip
+
+COORDINATE = Setting("x", "m", -MAX_COORDINATE_M, MAX_COORDINATE_M, "East or north of the origin")
+VELOCITY = Setting("vx", "m/s", -1e4, 1e4, "East or north velocity")
+RADIUS = Setting("radius_m", "m", 1e-3, MAX_COORDINATE_M, "Radius of a keep-out zone")
+WEIGHT = Setting("weight", "", 1e-6, 1e6, "A user's share of the rate, relative to the others")
+LATITUDE = Setting("lat", "degrees", -90, 90, "WGS 84 latitude")
+LONGITUDE = Setting("lon", "degrees", -180, 180, "WGS 84 longitude")

@@ -1,0 +1,1 @@
+"""The alternation of water-filling and ADMM."""

@@ -1,0 +1,1 @@
+"""Vehicle adapters: the MAVLink link and the simulated multirotor."""
