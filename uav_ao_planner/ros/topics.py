@@ -1,0 +1,48 @@
+"""Every topic and service name, and the QoS it travels with.
+
+Names are relative, so a namespace moves them all; only the two that ROS tools expect at the root
+are absolute.
+"""
+
+from __future__ import annotations
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# Into the planner.
+USERS = "users"
+ODOM = "odom"
+ORIGIN = "origin"
+
+# Out of the planner.
+PLAN = "plan"
+POWER_SCHEDULE = "power_schedule"
+MARKERS = "markers"
+REPLAN = "replan"
+
+# Out of the follower.
+SETPOINT = "setpoint"
+SETPOINT_POSE = "setpoint_pose"
+CMD_VEL = "cmd_vel"
+TX_POWER = "tx_power"
+
+DIAGNOSTICS = "/diagnostics"
+CLOCK = "/clock"
+
+# To subscribe to an input: best effort matches every publisher.
+INPUT_QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+# To publish a stream: reliable matches every subscriber.
+OUTPUT_QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
+
+# For both ends of the plan, its schedule, the markers and the origin: a late subscriber gets the
+# last message.
+LATCHED_QOS = QoSProfile(
+    depth=1,
+    reliability=ReliabilityPolicy.RELIABLE,
+    durability=DurabilityPolicy.TRANSIENT_LOCAL,
+)
+
+
+def user_position(user_id: str) -> str:
+    """The topic on which one user reports its position."""
+    return f"{USERS}/{user_id}/position"
