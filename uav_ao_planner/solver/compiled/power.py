@@ -1,0 +1,149 @@
+"""The power step as loops. `vectorised.power` documents each function."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.compiled.jit import kernel
+from uav_ao_planner.solver.layout import MASS, MOMENT
+
+
+@kernel
+def _wet_slots(
+    xs: Array, ys: Array, x: float, y: float, level: float
+) -> tuple[float, float, float]:
+    """Return the count, sum and product of the costs below `level`."""
+    count, total, product = 0.0, 0.0, 1.0
+    for n in range(xs.size):
+        cost = 1.0 + (xs[n] - x) ** 2 + (ys[n] - y) ** 2
+        wet = cost < level
+        count += 1.0 if wet else 0.0
+        total += cost if wet else 0.0
+        product *= cost if wet else 1.0
+    return count, total, product
+
+
+@kernel
+def water_fill(
+    users: Array, weights: Array, budget: float, path: Array, levels: Array, tolerance: float
+) -> float:
+    user_count, slots = users.shape[1], path.shape[1]
+    xs, ys = path[0], path[1]
+    counts, logs, depths = np.zeros(user_count), np.empty(user_count), np.empty(user_count)
+    rate = 0.0
+    for _ in range(100):
+        floor, changed, rate, slope = 0.0, False, 0.0, 0.0
+        for k in range(user_count):
+            x, y, level = users[0, k], users[1, k], levels[k]
+            log_level = math.log(level)
+            # One logarithm serves as many costs as can be multiplied without overflow.
+            block = int(700.0 / max(log_level, 1e-3))
+            count, total, log_sum = 0.0, 0.0, 0.0
+            for first in range(0, slots, block):
+                found = _wet_slots(
+                    xs[first : first + block], ys[first : first + block], x, y, level
+                )
+                count += found[0]
+                total += found[1]
+                if found[0] > 0.0:
+                    log_sum += math.log(found[2])
+            if count == 0.0:
+                count, total = 1.0, math.inf
+                for n in range(slots):
+                    total = min(total, 1.0 + (xs[n] - x) ** 2 + (ys[n] - y) ** 2)
+                log_sum, changed = math.log(total), True
+            changed |= count != counts[k]
+            counts[k], logs[k], depths[k] = count, log_sum, log_level
+            floor += total
+            rate += level * (count * (log_level - 1.0) - log_sum)
+            slope += level * weights[k]
+        rate = (rate + budget + floor) / slope
+        for _ in range(100):
+            top = -math.inf
+            for k in range(user_count):
+                top = max(top, (weights[k] * rate + logs[k]) / counts[k])
+            volume, slope = 0.0, 0.0
+            for k in range(user_count):
+                levels[k] = math.exp((weights[k] * rate + logs[k]) / counts[k] - top)
+                volume += counts[k] * levels[k]
+                slope += weights[k] * levels[k]
+            step = (top + math.log(volume / (budget + floor))) * volume / slope
+            rate -= step
+            if abs(step) < 1e-5 * abs(rate):
+                break
+        shift, top = 0.0, math.exp(top)
+        for k in range(user_count):
+            change = step * weights[k] / counts[k]
+            levels[k] *= top * (1.0 - change * (1.0 - 0.5 * change))
+            shift = max(shift, abs(rate + (logs[k] - counts[k] * depths[k]) / weights[k]))
+        if not changed or shift < tolerance * rate:
+            break
+    return rate
+
+
+@kernel
+def gather_pull(
+    users: Array,
+    weights: Array,
+    path: Array,
+    levels: Array,
+    prices: Array,
+    rate: float,
+    pull: Array,
+) -> None:
+    scale = 0.0
+    for k in range(levels.size):
+        scale += weights[k] * levels[k]
+    scale = 1.0 / (scale * rate)
+    pull[:] = 0.0
+    for k in range(levels.size):
+        x, y, level = users[0, k], users[1, k], levels[k]
+        for n in range(path.shape[1]):
+            snr = level / (1.0 + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2) - prices[n]
+            snr = snr * scale if snr > 0.0 else 0.0
+            pull[MASS, n] += snr
+            pull[MOMENT, n] += snr * x
+            pull[MOMENT + 1, n] += snr * y
+
+
+@kernel
+def schedule(
+    users: Array,
+    path: Array,
+    levels: Array,
+    prices: Array,
+    budget: float,
+    peak: float,
+    unit_w: float,
+) -> tuple[Array, Array]:
+    user_count, slots = users.shape[1], path.shape[1]
+    power = np.empty((slots, user_count))
+    total = highest = 0.0
+    for n in range(slots):
+        x, y, height, output = path[0, n], path[1, n], 1.0 / prices[n], 0.0
+        for k in range(user_count):
+            depth = levels[k] * height - (1.0 + (x - users[0, k]) ** 2 + (y - users[1, k]) ** 2)
+            depth = depth if depth > 0.0 else 0.0
+            power[n, k] = depth
+            output += depth
+        total += output
+        highest = max(highest, output)
+    scale = min(budget / total, peak / highest)
+    # Multiplying (1 + SNR) saves logarithms, and holding the product less 1 keeps weak ones exact.
+    block = max(int(700.0 / max(math.log1p(highest * scale), 1e-3)), 1)
+    rates, growth = np.zeros(user_count), np.zeros(user_count)
+    for first in range(0, slots, block):
+        for n in range(first, min(first + block, slots)):
+            x, y = path[0, n], path[1, n]
+            for k in range(user_count):
+                depth = power[n, k] * scale
+                snr = depth / (1.0 + (x - users[0, k]) ** 2 + (y - users[1, k]) ** 2)
+                growth[k] += snr + snr * growth[k]
+                power[n, k] = depth * unit_w
+        for k in range(user_count):
+            rates[k] += math.log1p(growth[k])
+            growth[k] = 0.0
+    return power, rates

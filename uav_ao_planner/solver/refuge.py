@@ -1,0 +1,63 @@
+"""Plain loops that keep the limits, for when the optimiser has none; or the limit that none can."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uav_ao_planner.model.airspace import fence_excess_m, zone_depth_m
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.check import SLACK, SLACK_M
+from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.routing import free_places
+
+
+def check_start(scenario: Scenario) -> None:
+    """Raise if the start alone rules out every plan."""
+    if (start := scenario.start) is None:
+        return
+    fence, zones, place = scenario.fence, scenario.keep_out, np.array([start[:2]])
+    if fence is not None and (out := fence_excess_m(fence, place)[0]) > SLACK_M:
+        raise InfeasibleError("fence", f"the start is {out:.4g} m outside it")
+    if zones is not None and (cut := zone_depth_m(zones, place, place)[0]).max() > SLACK_M:
+        raise InfeasibleError(
+            "keep_out", f"the start is {cut.max():.4g} m inside zone {cut.argmax()}"
+        )
+    if scenario.max_accel_mps2 is None:
+        return
+    speed, change = math.hypot(start.vx, start.vy), scenario.max_accel_mps2 * scenario.slot_s
+    if speed - change > scenario.max_speed_mps * (1 + SLACK):
+        reason = f"the start, at {speed:.4g} m/s, cannot slow to it within one slot"
+        raise InfeasibleError("max_speed_mps", reason)
+    # Braking along a line and speeding up again is the quickest way back to the same velocity.
+    if speed > change * (1 + scenario.slots**2 // 4 / scenario.slots) * (1 + SLACK):
+        reason = f"one lap is too short to turn back and pass the start at {speed:.4g} m/s again"
+        raise InfeasibleError("max_accel_mps2", reason)
+
+
+def refuge(problem: Problem) -> Array:
+    """Return a (2, N) hover or, from a moving start, the shortest shuttle along its line.
+
+    It keeps the speed and acceleration limits. A shuttle may break the airspace's.
+    """
+    _, _, pinned, x, y, entry_x, entry_y = problem.bounds.tolist()
+    if not pinned:
+        place = np.zeros((2, 1))
+        if problem.walled:
+            places = free_places(problem, place)
+            place = places[:, [np.hypot(*places).argmin()]]
+        return place.repeat(problem.slots, axis=1)
+    speed, bend = math.hypot(entry_x, entry_y), problem.max_bend - problem.rounding
+    along = np.zeros(problem.slots)
+    if speed > bend > 0:
+        slot = np.arange(problem.slots)
+        braking = min(speed - bend, problem.max_step) - bend * np.minimum(
+            slot, problem.slots - slot
+        )
+        # Creep back just fast enough to close the loop.
+        creep = np.min(-np.cumsum(np.sort(braking)[::-1])[:-1] / slot[:0:-1])
+        along[1:] = np.cumsum(np.maximum(braking, creep))[:-1] / speed
+    return np.array([x + along * entry_x, y + along * entry_y])

@@ -1,0 +1,1 @@
+"""The kernels in numpy and scipy. Each has a twin in `compiled`."""

@@ -1,0 +1,61 @@
+"""A short closed tour: farthest insertion, then 2-opt and Or-opt moves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.layout import LONGEST_RUN
+
+
+def shortest_tour(lengths: Array, tries: int) -> Array:
+    """Return the best visiting order from `tries` first stops.
+
+    `lengths`, (W, W), are whole numbers, so that both code paths break ties alike.
+    """
+    count = len(lengths)
+    tours = [_improved(lengths, _inserted(lengths, i * count // tries)) for i in range(tries)]
+    return min(tours, key=lambda tour: int(lengths[tour, np.roll(tour, -1)].sum()))
+
+
+def _inserted(lengths: Array, first: int) -> Array:
+    rows = lengths.tolist()
+    tour, gaps = [first, first], lengths[first].copy()
+    gaps[first] = -1
+    for _ in range(len(rows) - 1):
+        stop = int(gaps.argmax())
+        row = rows[stop]
+        detours = [row[a] + row[b] - rows[a][b] for a, b in zip(tour, tour[1:], strict=False)]  # noqa: RUF007
+        tour.insert(detours.index(min(detours)) + 1, stop)
+        np.minimum(gaps, lengths[stop], out=gaps)
+        gaps[stop] = -1
+    return np.array(tour[:-1])
+
+
+def _improved(lengths: Array, tour: Array) -> Array:
+    """Make the best move until none helps. A move is a kind, a first leg i and a second leg j."""
+    count = len(tour)
+    index = np.arange(count + LONGEST_RUN + 1) % count
+    apart = (index[:count] - index[:count, None]) % count
+    runs = range(1, min(LONGEST_RUN, count - 3) + 1)
+    allowed = np.array([apart > 1] + [apart > run for run in runs for _ in range(2)])
+    gains = np.empty(allowed.shape, np.int64)
+    while True:
+        ring = tour[index]
+        table = lengths.take(ring, axis=0).take(ring[: count + 1], axis=1)
+        to_start, to_end, legs = table[:, :-1], table[:, 1:], table.diagonal(1)[index]
+        freed = legs[:count, None] + legs[:count]
+        forwards, backwards = freed - to_start[1 : count + 1], freed - to_end[1 : count + 1]
+        gains[0] = backwards - to_start[:count]
+        for run in runs:
+            closing = legs[run : run + count] - table[index[:count], index[run + 1 :][:count]]
+            gains[2 * run - 1] = forwards - to_end[run : run + count] + closing[:, None]
+            gains[2 * run] = backwards - to_start[run : run + count] + closing[:, None]
+        gains *= allowed
+        kind, i, j = np.unravel_index(gains.argmax(), gains.shape)
+        if gains[kind, i, j] <= 0:
+            return tour
+        tour, run, last = np.roll(tour, -i), (kind + 1) // 2, apart[i, j] + 1
+        moved = tour[1 : run + 1] if kind else tour[1:last]
+        between = tour[run + 1 : last] if kind else tour[:0]
+        tour[1:last] = np.concatenate([between, moved if kind % 2 else moved[::-1]])
