@@ -1,0 +1,191 @@
+"""Described, validated ROS parameters, declared from the definitions of the settings.
+
+    self.settings = Parameters(self, [FRAME_ID, number(RATE, 25.0), scenario_number("slot_s")])
+    self.settings["rate_hz"]  # always the current value, parsed
+
+Every parameter is dynamically typed, so that `50` and `"5e-06"` are taken for a double.
+"""
+
+from __future__ import annotations
+
+import difflib
+import json
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.settings import MAX_ID_LENGTH, SETTINGS, Setting
+
+# ROS has no null that survives `ros2 param dump` and a params file, so a word stands for it.
+UNSET = "none"
+
+# What a node assumes with no params file. config/planner.yaml spells out the same values.
+SCENARIO_DEFAULTS: dict[str, float] = {
+    "altitude_m": 50.0,
+    "slots": 120,
+    "slot_s": 1.0,
+    "max_speed_mps": 8.0,
+    "max_accel_mps2": 2.0,
+    "bandwidth_hz": 1e7,
+    "noise_dbm_per_hz": -169.0,
+    "gain_at_1m_db": -60.0,
+    "average_power_w": 0.01,
+}
+
+
+def is_unset(value: Any) -> bool:
+    """Whether a parameter's value is one of the ways to say "no value"."""
+    if isinstance(value, str):
+        return value.strip().lower() in ("", UNSET, "null", "~", "[]", "{}")
+    return value is None or (hasattr(value, "__len__") and not len(value))
+
+
+@dataclass(frozen=True)
+class Option:
+    """Any parameter: `parse(value, name)` returns what the node uses or raises InputError."""
+
+    name: str
+    default: Any
+    help: str
+    parse: Callable[[Any, str], Any]
+    accepts: str
+    read_only: bool = False
+
+
+def number(setting: Setting, default: float | None, read_only: bool = False) -> Option:
+    """A number in the setting's range. It may be unset (None) unless the setting is required."""
+
+    def parse(value: Any, name: str) -> float | None:
+        return None if is_unset(value) and not setting.required else setting.parse(value, name)
+
+    accepts = f"{setting.minimum:g} to {setting.maximum:g} {setting.unit}".rstrip()
+    accepts += "" if setting.required else f", or {UNSET}"
+    shown = UNSET if default is None else setting.parse(default)
+    return Option(setting.name, shown, setting.help, parse, accepts, read_only)
+
+
+def scenario_number(name: str, read_only: bool = False) -> Option:
+    """A scalar key of the scenario, with the default that all nodes share."""
+    return number(SETTINGS[name], SCENARIO_DEFAULTS.get(name), read_only)
+
+
+def text(name: str, default: str, help: str, read_only: bool = False) -> Option:
+    """Any text."""
+    return Option(name, default, help, _text, "text", read_only)
+
+
+def flag(name: str, default: bool, help: str, read_only: bool = False) -> Option:
+    """True or false."""
+    return Option(name, default, help, _flag, "true or false", read_only)
+
+
+def _text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name}: expected text, got {reprlib.repr(value)}; put it in quotes")
+    return value
+
+
+def _flag(value: Any, name: str) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"{name}: expected true or false, got {reprlib.repr(value)}")
+    return str(value).lower() == "true"
+
+
+def _frame(value: Any, name: str) -> str:
+    if not 0 < len(_text(value, name)) <= MAX_ID_LENGTH:
+        raise InputError(f"{name}: needs 1 to {MAX_ID_LENGTH} characters")
+    return str(value)
+
+
+FRAME_ID = Option(
+    "frame_id", "map", "Frame of all positions: x east, y north, z up", _frame, "text"
+)
+
+
+class Parameters:
+    """A node's parameters. A bad value stops the start-up, or is rejected later, with its reason.
+
+    `check(values, changed_names)` sees all values as they would be after a change, and raises
+    InputError if they do not fit together.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        options: Iterable[Option],
+        check: Callable[[Mapping[str, Any], set[str]], object] | None = None,
+    ) -> None:
+        self._node = node
+        self._options = {option.name: option for option in options}
+        self._check = check
+        self._values: dict[str, Any] | None = None
+        given = self._given()
+        for name, option in self._options.items():
+            descriptor = ParameterDescriptor(
+                description=option.help,
+                additional_constraints=option.accepts,
+                dynamic_typing=True,
+                read_only=option.read_only,
+            )
+            value = given.get(name, option.default)
+            option.parse(value, name)
+            node.declare_parameter(name, value, descriptor, ignore_override=True)
+        if check:
+            check(self.values, set())
+        node.add_on_set_parameters_callback(self._validate)
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        """The parsed values: the same object until one is set, and then a new one."""
+        if self._values is None:
+            self._values = {
+                name: option.parse(self._node.get_parameter(name).value, name)
+                for name, option in self._options.items()
+            }
+        return self._values
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def _given(self) -> dict[str, Any]:
+        """Return the start-up values. ROS splits `a: {b: 1}` into `a.b`, which we join again."""
+        given: dict[str, Any] = {}
+        nested: dict[str, dict[str, Any]] = {}
+        # rclpy has no public way to see a value that was given but is not declared.
+        for name, parameter in self._node._parameter_overrides.items():
+            parent, _, key = name.partition(".")
+            if name in self._options:
+                given[name] = UNSET if parameter.value is None else parameter.value
+            elif parent in self._options:
+                nested.setdefault(parent, {})[key] = parameter.value
+            # Only a near miss is reported, since the nodes share one params file.
+            elif name not in SETTINGS and (
+                near := difflib.get_close_matches(name, self._options, n=1, cutoff=0.8)
+            ):
+                self._node.get_logger().warning(
+                    f"ignoring the unknown parameter '{name}'; did you mean '{near[0]}'?"
+                )
+        return given | {name: json.dumps(keys, default=list) for name, keys in nested.items()}
+
+    def _validate(self, parameters: list[Parameter]) -> SetParametersResult:
+        """Judge a change without applying it: another callback may still refuse it."""
+        changed = {}
+        try:
+            for parameter in parameters:
+                if (name := parameter.name) not in self._options:
+                    continue
+                if parameter.type_ == Parameter.Type.NOT_SET:
+                    raise InputError(f"{name}: cannot be deleted; to lift a limit, set '{UNSET}'")
+                changed[name] = self._options[name].parse(parameter.value, name)
+            if changed and self._check:
+                self._check({**self.values, **changed}, set(changed))
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._values = None
+        return SetParametersResult(successful=True)
