@@ -31,7 +31,9 @@ FEATURES = {
     "bench": ["cvxpy", "clarabel", "casadi", "matplotlib", "tqdm"],
 }
 EVERY_FEATURE = sorted({library for libraries in FEATURES.values() for library in libraries})
-TEST_TOOLS = ["pytest", "mavsdk>=4.1"]
+TEST_TOOLS = ["pytest>=7", "mavsdk>=4.1", "colcon-ros", "setuptools>=64", "wheel"]
+# Pinned, because each release of these finds fault with something new.
+LINT_TOOLS = ["ruff==0.17.7", "mypy==2.4.1", "import-linter==2.17", "types-PyYAML"]
 
 
 def shared(folder: str) -> list[tuple[str, list[str]]]:
@@ -61,6 +63,7 @@ setup(
         "all": EVERY_FEATURE + ROS_WHEELS,
         # Without the ROS wheels, which must never be put on top of a sourced ROS.
         "test": EVERY_FEATURE + TEST_TOOLS,
+        "lint": LINT_TOOLS,
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
