@@ -1,0 +1,56 @@
+"""What a vehicle is told to fly: an optional lead-in, then a loop for ever."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+
+# Seconds since 1970 round to 2e-7, so a slot boundary is recognised within this.
+SAME_TIME_S = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """The content of one `plan` and its `power_schedule`.
+
+    Slot n begins at `start_time_s + n * slot_s` at `positions_m[n]`, and is flown straight to the
+    next position. After the last position comes `positions_m[lead_in_slots]`.
+    """
+
+    start_time_s: float
+    slot_s: float
+    altitude_m: float
+    user_ids: tuple[str, ...]
+    positions_m: Array  # (L + N, 2)
+    power_w: Array  # (L + N, K)
+    lead_in_slots: int = 0
+
+    @property
+    def loop_slots(self) -> int:
+        """The slots in one lap (N)."""
+        return len(self.positions_m) - self.lead_in_slots
+
+    def row(self, slot: Any) -> Any:
+        """Return the row flown in a slot, or in each of an array of slots, on any lap."""
+        laps = (slot - self.lead_in_slots) // self.loop_slots
+        return slot - self.loop_slots * laps * (laps > 0)
+
+    def first_slot_from(self, time_s: float) -> int:
+        """Return the first slot that begins at or after this time."""
+        return max(0, math.ceil((time_s - self.start_time_s - SAME_TIME_S) / self.slot_s))
+
+    def velocity_mps(self, slot: int) -> Array:
+        """Return the velocity, (2,), during a slot."""
+        step_m = self.positions_m[self.row(slot + 1)] - self.positions_m[self.row(slot)]
+        return np.asarray(step_m / self.slot_s)
+
+    def position_at_m(self, time_s: float) -> Array:
+        """Return the position, (2,), on the straight legs; the first one before the start."""
+        slot, into_s = divmod(max(time_s - self.start_time_s, 0.0), self.slot_s)
+        corner_m = self.positions_m[self.row(int(slot))]
+        return np.asarray(corner_m + self.velocity_mps(int(slot)) * into_s)
