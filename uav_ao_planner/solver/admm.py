@@ -21,7 +21,7 @@ from uav_ao_planner.solver.layout import FEWEST_COMPILED_SLOTS
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.refuge import check_start, refuge
 from uav_ao_planner.solver.settle import settle
-from uav_ao_planner.solver.starts import cold_starts
+from uav_ao_planner.solver.search import search
 from uav_ao_planner.solver.warm import Memory, is_stale, resume, warm_positions_m
 
 
@@ -45,16 +45,10 @@ def solve_admm(
     if warm_start is not None:
         runs.append(resume(kernels, problem, warm_start))
     if warm_start is None or is_stale(problem, warm_start):
-        runs += [Alternation(kernels, problem, path) for path in cold_starts(kernels, problem)]
-    if T["cand"] is not None:
-        runs = [runs[T["cand"] % len(runs)]]
-    if len(runs) > 1:
-        for run in runs:
-            run.run(T["tol"] * 10, deadline)
-        runs.sort(key=lambda run: -run.merit)
+        runs = search(kernels, problem, runs, deadline)
     for run in runs:
         status = run.run(T["tol"], deadline)
-        if (positions_m := settle(run, deadline)) is not None:
+        if not run.hopeless and (positions_m := settle(run, deadline)) is not None:
             break
     else:
         options = [warm_positions_m(scenario, warm_start)[0]] if warm_start else []

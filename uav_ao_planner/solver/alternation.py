@@ -38,7 +38,7 @@ T = dict(
     tol=2e-5,
     ptol=0.02,
     wtol=0.1,
-    back=0.0,
+    back=0.0, ch=3,
 )
 MAX_ITERATIONS = 400
 
@@ -61,7 +61,8 @@ class Alternation:
         self.pull = np.empty((3, problem.slots))
         self.iterations = self.streak = 0
         self.merit = -math.inf
-        self.gain = math.inf
+        self.gain = self.change = math.inf
+        self.hopeless = False
         step, bend = problem.max_step, problem.max_bend
         self.gains = np.array(
             [
@@ -123,46 +124,36 @@ class Alternation:
             splits[PLACE, PENALTY] = T["pinit"] * mass
         return splits
 
+    def steady(self, tolerance: float) -> bool:
+        """Return whether the last step was worth less than this share of the rate."""
+        return self.gain < tolerance and self.change < T["ch"] * tolerance
+
     def run(self, tolerance: float, deadline: float, most: int = MAX_ITERATIONS) -> Status:
-        """Alternate until a step gains less than `tolerance` of the rate; at least once."""
-        kernels, problem = self.kernels, self.problem
-        path, probe, splits, bounds = self.path, self.probe, self.splits, problem.bounds
-        while True:
-            earlier = self.merit
-            if self.iterations:
-                self.rate = self.level(probe)
-                self._gather(probe)
-            self.merit = self.rate * (
-                1 - kernels.unearned_gain(probe, splits, bounds, problem.walled)
-            )
-            self.streak = self.streak + 1 if self.merit >= earlier * (1 - T["back"]) else 1
-            momentum = min((self.streak - 1 + T["t0"]) / (self.streak + T["t0"] + T["t1"]), T["mx"])
-            self.gain = kernels.advance(
-                self.pull,
-                path,
-                probe,
-                splits,
-                bounds,
-                problem.fence,
-                problem.zones,
-                self.gains,
-                self.sweeps,
-                momentum,
-            )
-            self.iterations += 1
-            if T.get("v"):
-                print(
-                    self.iterations,
-                    self.merit,
-                    self.rate,
-                    self.gain,
-                    np.array(kernels.extremes(path)) / [problem.max_step, problem.max_bend],
-                )
-            if self.gain < tolerance and (
-                self.iterations == 1 or abs(self.merit - earlier) < 3 * tolerance * self.rate
-            ):
-                return "converged"
-            if self.iterations >= most or math.isnan(self.gain):
+        """Alternate until `steady`, or until there have been `most` steps in all."""
+        while not self.steady(tolerance):
+            if self.iterations >= most or self.hopeless:
                 return "iteration_limit"
-            if perf_counter() >= deadline:
+            if self.iterations and perf_counter() >= deadline:
                 return "time_limit"
+            self._step()
+        return "converged"
+
+    def _step(self) -> None:
+        kernels, problem = self.kernels, self.problem
+        probe, splits, bounds = self.probe, self.splits, problem.bounds
+        if self.iterations:
+            self.rate = self.level(probe)
+            self._gather(probe)
+        unearned = kernels.unearned_gain(probe, splits, bounds, problem.walled)
+        earlier, self.merit = self.merit, self.rate * (1 - abs(unearned) if abs(unearned) > .05 else 1 - unearned)
+        if not abs(unearned) < 1e3:  # the forces grow without end when the limits cannot be met
+            self.hopeless, self.merit = True, -math.inf
+            return
+        self.change = abs(self.merit - earlier) / self.rate if self.iterations else 0.0
+        self.streak = self.streak + 1 if self.merit >= earlier * (1 - T["back"]) else 1
+        momentum = min((self.streak - 1 + T["t0"]) / (self.streak + T["t0"] + T["t1"]), T["mx"])
+        self.gain = kernels.advance(
+            self.pull, self.path, probe, splits, bounds, problem.fence, problem.zones, self.gains, self.sweeps, momentum
+        )
+        self.iterations += 1
+        if T.get("v"): print(self.iterations,self.merit,self.rate,self.gain,np.array(kernels.extremes(self.path))/[problem.max_step,problem.max_bend])

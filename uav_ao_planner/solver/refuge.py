@@ -45,11 +45,8 @@ def refuge(problem: Problem) -> Array:
     """
     _, _, pinned, x, y, entry_x, entry_y = problem.bounds.tolist()
     if not pinned:
-        place = np.zeros((2, 1))
-        if problem.walled:
-            places = free_places(problem, place)
-            place = places[:, [np.hypot(*places).argmin()]]
-        return place.repeat(problem.slots, axis=1)
+        place = min(free_places(problem, np.zeros(1, complex)), key=abs)
+        return np.array([[place.real], [place.imag]]).repeat(problem.slots, axis=1)
     speed, bend = math.hypot(entry_x, entry_y), problem.max_bend - problem.rounding
     along = np.zeros(problem.slots)
     if speed > bend > 0:
