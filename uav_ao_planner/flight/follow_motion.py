@@ -1,0 +1,116 @@
+"""Moving a setpoint, and commanding a vehicle, within speed and acceleration limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+
+_CLOSING_GAIN_PER_S = 1.5
+_FEEDBACK_GAIN_PER_S = 1.0
+_MAX_FEEDBACK_MPS = 3.0
+# A velocity controller with no integrator flies slower than it is told, by a share of its speed.
+_DRAG_ALLOWANCE = 0.15
+
+
+class Limits(NamedTuple):
+    """Bounds on the length of the velocity and of the acceleration."""
+
+    speed_mps: float
+    accel_mps2: float
+
+
+class Setpoint(NamedTuple):
+    """Where the vehicle should be. Each vector is (3,): east, north, up."""
+
+    position_m: Array
+    velocity_mps: Array
+    accel_mps2: Array
+    yaw_rad: float
+
+
+@dataclass(frozen=True)
+class Odometry:
+    """The vehicle at one time. `rotation`, (3, 3), turns body vectors into world vectors."""
+
+    time_s: float
+    position_m: Array
+    velocity_mps: Array  # in the world frame
+    rotation: Array
+
+    @property
+    def yaw_rad(self) -> float:
+        """The heading, anticlockwise from east."""
+        return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+    def position_at_m(self, time_s: float) -> Array:
+        """Return the position a moment later."""
+        return self.position_m + self.velocity_mps * min(max(time_s - self.time_s, 0.0), 1.0)
+
+
+def rotation_matrix(x: float, y: float, z: float, w: float) -> Array:
+    """Return the (3, 3) rotation of a non-zero quaternion of any length."""
+    cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    return np.asarray(np.eye(3) + (w * cross + cross @ cross) * (2 / math.hypot(x, y, z, w) ** 2))
+
+
+def bounded(vector: Array, length: float) -> Array:
+    """Return the vector, shortened to `length` if it is longer."""
+    actual = math.hypot(*vector)
+    return vector if actual <= length else vector * (length / actual)
+
+
+def steer(velocity_mps: Array, wanted_mps: Array, limits: Limits, step_s: float) -> Array:
+    """Return the velocity nearest the wanted one that can be reached in one step."""
+    change = bounded(wanted_mps, limits.speed_mps) - velocity_mps
+    return np.asarray(velocity_mps + bounded(change, limits.accel_mps2 * step_s))
+
+
+def closing_velocity_mps(gap_m: Array, braking_mps2: float) -> Array:
+    """Return the velocity that closes a gap without overshoot: braking evenly, then easing in."""
+    distance_m = math.hypot(*gap_m)
+    if distance_m == 0:
+        return gap_m
+    ease_mps = braking_mps2 / _CLOSING_GAIN_PER_S
+    speed_mps = math.sqrt(2 * braking_mps2 * distance_m + ease_mps**2) - ease_mps
+    return gap_m * (speed_mps / distance_m)
+
+
+def joining_velocity_mps(gap_m: Array, limits: Limits, curve_accel_mps2: float) -> Array:
+    """Return the velocity, on top of a curve's own, that closes the gap to it.
+
+    Good plans accelerate at the limit for as long as a whole reversal, and extra velocity cannot
+    be shed meanwhile. With no acceleration to spare, closing any faster than that would overshoot
+    by more than the gap, and rounding errors would grow into tens of metres.
+    """
+    reversal_s = max(2 * limits.speed_mps / limits.accel_mps2, 1.0)
+    brisk = closing_velocity_mps(gap_m, max(limits.accel_mps2 - curve_accel_mps2, 0.0) / 2)
+    gentle = gap_m / reversal_s
+    return brisk if brisk @ brisk > gentle @ gentle else gentle
+
+
+def pace_range(velocity_mps: Array, curve_mps: Array, change_mps: float) -> tuple[float, float]:
+    """Return the least and greatest p with p * `curve_mps` within `change_mps` of the velocity."""
+    speed_sq = float(curve_mps @ curve_mps)
+    if speed_sq < 1e-12:
+        return 0.0, 1.0
+    nearest = float(curve_mps @ velocity_mps) / speed_sq
+    spare = nearest**2 - (float(velocity_mps @ velocity_mps) - change_mps**2) / speed_sq
+    width = math.sqrt(max(spare, 0.0))
+    return nearest - width, nearest + width
+
+
+def body_velocity_mps(
+    setpoint: Setpoint, vehicle: Odometry, time_s: float, speed_mps: float, climb_mps: float
+) -> Array:
+    """Return the body-frame velocity, (3,), that keeps a velocity-controlled vehicle on track."""
+    error_m = setpoint.position_m - vehicle.position_at_m(time_s)
+    world = setpoint.velocity_mps + bounded(_FEEDBACK_GAIN_PER_S * error_m, _MAX_FEEDBACK_MPS)
+    allowance_mps = _DRAG_ALLOWANCE * math.hypot(*vehicle.velocity_mps[:2])
+    world[:2] = bounded(world[:2], speed_mps + allowance_mps)
+    world[2:] = bounded(world[2:], climb_mps)
+    return np.asarray(vehicle.rotation.T @ world)

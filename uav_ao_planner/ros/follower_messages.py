@@ -1,0 +1,98 @@
+"""Odometry and setpoints to and from their messages."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Quaternion, Transform, Twist
+from nav_msgs import msg as nav_msgs
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from uav_ao_planner.flight.follow_motion import Odometry, Setpoint, rotation_matrix
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.settings import MAX_COORDINATE_M
+
+BODY_FRAME = "base_link"
+
+
+def fill(field: Any, vector: Array) -> None:
+    """Set a field's x, y and z, as Python floats: rclpy corrupts any other number."""
+    field.x, field.y, field.z = map(float, vector)
+
+
+def vector_of(field: Any) -> Array:
+    """Return a field's x, y and z."""
+    return np.array([field.x, field.y, field.z])
+
+
+def read_odometry(message: nav_msgs.Odometry, time_s: float) -> Odometry:
+    """Return the vehicle's state, with the body-frame twist turned into the world frame."""
+    pose = message.pose.pose
+    position_m, body_mps = vector_of(pose.position), vector_of(message.twist.twist.linear)
+    _check_range("odom", position_m, body_mps)
+    rotation = _rotation("odom", pose.orientation)
+    return Odometry(time_s, position_m, rotation @ body_mps, rotation)
+
+
+def read_setpoint(message: MultiDOFJointTrajectory) -> Setpoint:
+    """Return the first point. A missing velocity or acceleration is zero."""
+    if not (message.points and message.points[0].transforms):
+        raise InputError("setpoint: it has no position")
+    point = message.points[0]
+    position_m = vector_of(point.transforms[0].translation)
+    velocity_mps, accel_mps2 = (
+        vector_of(twists[0].linear) if twists else np.zeros(3)
+        for twists in (point.velocities, point.accelerations)
+    )
+    _check_range("setpoint", position_m, velocity_mps, accel_mps2)
+    rotation = _rotation("setpoint", point.transforms[0].rotation)
+    return Setpoint(
+        position_m, velocity_mps, accel_mps2, math.atan2(rotation[1, 0], rotation[0, 0])
+    )
+
+
+def setpoint_message(setpoint: Setpoint, header: Header) -> MultiDOFJointTrajectory:
+    """Return the setpoint as one point, all in the header's frame."""
+    transform = Transform(rotation=_heading(setpoint.yaw_rad))
+    fill(transform.translation, setpoint.position_m)
+    point = MultiDOFJointTrajectoryPoint(
+        transforms=[transform],
+        velocities=[twist_message(setpoint.velocity_mps)],
+        accelerations=[twist_message(setpoint.accel_mps2)],
+    )
+    return MultiDOFJointTrajectory(header=header, joint_names=[BODY_FRAME], points=[point])
+
+
+def pose_message(setpoint: Setpoint, header: Header) -> PoseStamped:
+    """Return the setpoint's position and heading."""
+    message = PoseStamped(header=header)
+    fill(message.pose.position, setpoint.position_m)
+    message.pose.orientation = _heading(setpoint.yaw_rad)
+    return message
+
+
+def twist_message(linear: Array) -> Twist:
+    """Return a twist that does not turn."""
+    message = Twist()
+    fill(message.linear, linear)
+    return message
+
+
+def _heading(yaw_rad: float) -> Quaternion:
+    return Quaternion(z=math.sin(yaw_rad / 2), w=math.cos(yaw_rad / 2))
+
+
+def _rotation(topic: str, quaternion: Quaternion) -> Array:
+    parts = (quaternion.x, quaternion.y, quaternion.z, quaternion.w)
+    if not 0.5 < math.hypot(*parts) < 2:
+        raise InputError(f"{topic}: the orientation is not a unit quaternion")
+    return rotation_matrix(*parts)
+
+
+def _check_range(topic: str, *vectors: Array) -> None:
+    if not np.abs(vectors).max() <= MAX_COORDINATE_M:
+        raise InputError(f"{topic}: a value is not finite, or is beyond {MAX_COORDINATE_M:g}")
