@@ -17,6 +17,7 @@ import contextlib
 import itertools
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -57,6 +58,13 @@ def installed(relative):
 
 def executable(name):
     return installed(f"lib/{PACKAGE}/{name}")
+
+
+def free_udp_port():
+    """A loopback port to listen on, so that a test never meets an autopilot at the default one."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 class Process:

@@ -1,0 +1,169 @@
+"""plan.launch.py, run by the real `ros2 launch`."""
+
+import os
+import re
+import shutil
+import signal
+
+import pytest
+import yaml
+from support.ros import Graph, free_udp_port
+
+pytest.importorskip("launch_ros", reason="needs launch_ros, which comes with a full ROS 2")
+if not shutil.which("ros2"):
+    pytest.skip("needs launch_ros and the ros2 command", allow_module_level=True)
+
+from ament_index_python.packages import get_packages_with_prefixes
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import GetParameters
+from rclpy.qos import qos_profile_sensor_data
+from trajectory_msgs.msg import JointTrajectory
+
+from uav_ao_planner.ros import topics
+
+
+@pytest.fixture
+def graph(tmp_path):
+    with Graph(tmp_path) as graph:
+        yield graph
+
+
+def launch(graph, **arguments):
+    words = [f"{name}:={value}" for name, value in arguments.items()]
+    command = ["ros2", "launch", "uav_ao_planner", "plan.launch.py", *words]
+    return graph.run(command, "launch", {"UAV_AO_NO_NUMBA": "1"})
+
+
+def params_file(graph, **parameters):
+    path = graph.folder / "my params.yaml"
+    path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    return path
+
+
+def started(process):
+    """(name, pid) of each process that launch has started."""
+    found = re.findall(r"\[(\w+)-\d+\]: process started with pid \[(\d+)\]", process.output)
+    return [(name, int(pid)) for name, pid in found]
+
+
+def assert_stops_cleanly(process, names):
+    assert process.stop() == 0
+    assert {name for name, _ in started(process)} == names
+    assert process.output.count("process has finished cleanly") == len(names)
+    assert "Traceback" not in process.output
+
+
+def value_of(graph, node, name):
+    request = GetParameters.Request(names=[name])
+    return graph.call(GetParameters, f"{node}/get_parameters", request).values[0]
+
+
+def test_alone_the_planner_says_what_it_waits_for(graph):
+    reports = graph.record(DiagnosticArray, "/diagnostics")
+    process = launch(graph, vehicel="sim", max_speed_mps=5)
+    graph.wait_for(lambda: reports, "diagnostics")
+    assert re.search("waiting for.*users", reports[0].status[0].message)
+    assert_stops_cleanly(process, {"planner"})
+    assert "did you mean vehicle:=?" in process.output
+    assert "ignoring max_speed_mps:=" in process.output
+
+
+def test_demo_plans_in_a_namespace_with_a_params_file(graph):
+    plans = graph.record(Path, "/uav1/plan", topics.LATCHED_QOS)
+    schedules = graph.record(JointTrajectory, "/uav1/power_schedule", topics.LATCHED_QOS)
+    process = launch(graph, demo="true", namespace="uav1", params_file=params_file(graph, slots=30))
+    graph.wait_for(lambda: plans and schedules, "a plan and its schedule")
+    assert (len(plans[0].poses), len(schedules[0].points)) == (31, 30)
+    assert graph.set_parameter("/uav1/planner", "slots", 20).successful
+    graph.wait_for(lambda: len(plans[-1].poses) == 21, "a plan with the new setting")
+    assert_stops_cleanly(process, {"planner", "users"})
+
+
+def test_a_params_file_leaves_the_other_defaults_in_force(graph):
+    launch(graph, params_file=params_file(graph, max_speed_mps=5.0))
+    assert value_of(graph, "planner", "max_speed_mps").double_value == 5
+    assert value_of(graph, "planner", "max_accel_mps2").double_value > 0
+
+
+def test_the_simulated_vehicle_flies_and_a_dead_planner_comes_back(graph):
+    pytest.importorskip("rotorpy")
+    odometry = graph.record(Odometry, "odom")
+    plans = graph.record(Path, "plan", topics.LATCHED_QOS)
+    process = launch(graph, demo="true", vehicle="sim", use_sim_time="true")
+    graph.wait_for(lambda: odometry and odometry[-1].pose.pose.position.z > 3, "the climb")
+    assert plans[-1].header.stamp.sec < 1000, "not on the simulator's clock"
+
+    os.kill(dict(started(process))["planner"], signal.SIGKILL)
+    graph.wait_for(lambda: len(started(process)) == 5, "a new planner")
+    plans.clear()
+    graph.wait_for(lambda: plans, "its plan")
+    assert_stops_cleanly(process, {"planner", "users", "follower", "sim"})
+
+
+def test_the_bridge_gets_its_address_and_does_not_engage_unasked(graph):
+    pytest.importorskip("pymavlink")
+    url = f"udpin:127.0.0.1:{free_udp_port()}"
+    process = launch(graph, vehicle="mavlink", mavlink_url=url)
+    assert value_of(graph, "mavlink_bridge", "mavlink_url").string_value == url
+    assert not value_of(graph, "mavlink_bridge", "auto_engage").bool_value
+    assert value_of(graph, "follower", "require_odom").bool_value
+    assert value_of(graph, "planner", "wait_for_odom").bool_value
+    assert_stops_cleanly(process, {"planner", "follower", "mavlink_bridge"})
+
+
+def test_mavros_topics_carry_odometry_in_and_setpoints_out(graph):
+    # The names, types and QoS are those of MAVROS's local_position and setpoint_position plugins.
+    publisher = graph.publisher(Odometry, "/mavros/local_position/odom", qos_profile_sensor_data)
+    poses = graph.record(PoseStamped, "/mavros/setpoint_position/local", qos_profile_sensor_data)
+    plans = graph.record(Path, "/uav1/plan", topics.LATCHED_QOS)
+    process = launch(graph, demo="true", vehicle="mavros", namespace="uav1")
+    odometry = Odometry(child_frame_id="base_link")
+    odometry.header.frame_id = "map"
+    odometry.pose.pose.position.x, odometry.pose.pose.position.y = 30.0, -70.0
+
+    def report():
+        odometry.header.stamp = graph.node.get_clock().now().to_msg()
+        publisher.publish(odometry)
+
+    graph.wait_for(lambda: plans and poses, "a plan and setpoints", each=report)
+    for first in (plans[0].poses[0].pose.position, poses[0].pose.position):
+        assert (first.x, first.y) == pytest.approx((30, -70), abs=0.5)
+    assert_stops_cleanly(process, {"planner", "users", "follower"})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        ({"vehicle": "px4"}, "'none', 'sim', 'mavlink', 'mavros', 'gazebo'"),
+        ({"demo": "maybe"}, "'true', 'false'"),
+        ({"params_file": "absent.yaml"}, "params_file: there is no file"),
+        ({"vehicle": "gazebo", "use_sim_time": "false"}, "use_sim_time: cannot be false"),
+    ],
+)
+def test_a_wrong_argument_starts_nothing(graph, arguments, reason):
+    process = launch(graph, **arguments)
+    assert process.wait() != 0
+    assert reason in process.output
+    assert not started(process)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "package"),
+    [({"rviz": "true"}, "rviz2"), ({"vehicle": "gazebo"}, "ros_gz_bridge")],
+)
+def test_a_missing_package_is_named(graph, arguments, package):
+    if package in get_packages_with_prefixes():
+        pytest.skip(f"needs launch_ros without {package}")
+    process = launch(graph, **arguments)
+    assert process.wait() != 0
+    assert f"needs {package}: apt install" in process.output
+    assert not started(process)
+
+
+@pytest.mark.parametrize("vehicle", ["none", "mavros"])
+def test_a_refused_setting_fails_the_launch(graph, vehicle):
+    process = launch(graph, vehicle=vehicle, params_file=params_file(graph, slots=-4))
+    assert process.wait() != 0
+    assert "slots: -4 is outside" in process.output

@@ -1,0 +1,65 @@
+"""What every executable does before and around its node."""
+
+import importlib.util
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from uav_ao_planner.ros.process import EXECUTABLES
+
+ENTRY = "import sys, uav_ao_planner.ros.process as p; sys.exit(p.run_executable())"
+
+
+def refusal(*arguments):
+    command = [sys.executable, "-c", ENTRY, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize("arguments", [(), ("plannr",)])
+def test_a_wrong_name_lists_the_nodes(arguments):
+    assert "planner, users, follower, sim, mavlink_bridge" in refusal(*arguments)
+
+
+@pytest.mark.skipif(bool(importlib.util.find_spec("rclpy")), reason="needs a Python without ROS")
+def test_without_ros_it_says_how_to_get_it():
+    assert "pip install '.[ros]'" in refusal("planner")
+
+
+@pytest.fixture
+def graph(tmp_path):
+    from support.ros import Graph
+
+    with Graph(tmp_path) as graph:
+        yield graph
+
+
+def test_a_missing_params_file_is_named(graph):
+    planner = graph.start("planner", "--params-file", "absent.yaml")
+    assert planner.wait() == 2
+    assert "absent.yaml" in planner.output
+    assert "Traceback" not in planner.output
+
+
+@pytest.mark.parametrize("name", EXECUTABLES)
+def test_repeated_stop_signals_end_it_cleanly(graph, name):
+    from support.ros import free_udp_port
+
+    if library := {"sim": "rotorpy", "mavlink_bridge": "pymavlink"}.get(name):
+        pytest.importorskip(library)
+    url = f"udpin:127.0.0.1:{free_udp_port()}"
+    node = graph.start(name, mavlink_url=url, env={"UAV_AO_NO_NUMBA": "1"})
+    graph.wait_for(lambda: name in graph.node.get_node_names(), "the node")
+    node.may_exit = True
+
+    def interrupt():
+        node.popen.send_signal(signal.SIGINT)
+        node.popen.send_signal(signal.SIGTERM)
+
+    graph.wait_for(lambda: not node.running, "the exit", each=interrupt, period_s=0.02)
+    assert node.wait() == 0
+    assert "Traceback" not in node.output
