@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib
 import os
 import signal
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
+from uav_ao_planner.files.text import FileWarning, printable
 from uav_ao_planner.model.errors import InfeasibleError, InputError, PlannerError
 
 COMMANDS = {
@@ -45,8 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # an id that the terminal cannot show is no failure
             stream.reconfigure(errors="backslashreplace")
     try:
-        code = _run(list(sys.argv[1:] if argv is None else argv))
-        print(end="", flush=True)
+        with _file_warnings_last():
+            code = _run(list(sys.argv[1:] if argv is None else argv))
+            print(end="", flush=True)
     except InfeasibleError as error:
         return _fail(error, INFEASIBLE)
     except InputError as error:
@@ -92,12 +96,31 @@ def _run(argv: list[str]) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
+@contextlib.contextmanager
+def _file_warnings_last() -> Iterator[None]:
+    """Hold them until the command succeeds, so that a failure is one line."""
+    held: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def hold(message: Warning | str, category: type[Warning], *args: Any, **more: Any) -> None:
+            if issubclass(category, FileWarning):
+                held.append(str(message))
+            else:
+                show(message, category, *args, **more)
+
+        warnings.simplefilter("always", FileWarning)
+        warnings.showwarning = hold
+        yield
+    for message in dict.fromkeys(held):
+        print(f"uav-ao: warning: {printable(message)}", file=sys.stderr)
+
+
 def _terminate(number: int, _: object) -> NoReturn:
     """Unwind, so that no half-written scratch file is left."""
     sys.exit(128 + number)
 
 
 def _fail(cause: object, code: int) -> int:
-    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(cause))
-    print(f"uav-ao: {line}", file=sys.stderr)
+    print(f"uav-ao: {printable(str(cause))}", file=sys.stderr)
     return code

@@ -6,7 +6,7 @@ import contextlib
 import json
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,18 @@ def check_writable(path: str | Path) -> None:
     with _named_errors(path):
         if not _is_stream(path):
             _create_beside(_target(path)).unlink()
+
+
+def check_distinct(
+    inputs: Iterable[str | Path | None], outputs: Iterable[str | Path | None]
+) -> None:
+    """Refuse an output that would replace an input or another output."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path}
+    for path in outputs:
+        if path and not _is_stream(path):
+            if (real := os.path.realpath(path)) in taken:
+                raise InputError(f"{path}: is also {taken[real]}; give the output another name")
+            taken[real] = "another output"
 
 
 @contextlib.contextmanager
@@ -43,7 +55,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
 def write_text(path: str | Path, text: str) -> None:
     """Replace the file with this text, in UTF-8."""
     with replacing(path) as scratch:
-        scratch.write_bytes(text.encode())
+        scratch.write_bytes(text.encode(errors="backslashreplace"))
 
 
 def write_json(path: str | Path, data: Any) -> None:
