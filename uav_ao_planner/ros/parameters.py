@@ -112,7 +112,8 @@ class Parameters:
     """A node's parameters. A bad value stops the start-up, or is rejected later, with its reason.
 
     `check(values, changed_names)` sees all values as they would be after a change, and raises
-    InputError if they do not fit together.
+    InputError if they do not fit together. `on_change()` is called just before an accepted change
+    is stored, so it cannot read the new values yet; Humble has no hook for just after.
     """
 
     def __init__(
@@ -120,10 +121,12 @@ class Parameters:
         node: Node,
         options: Iterable[Option],
         check: Callable[[Mapping[str, Any], set[str]], object] | None = None,
+        on_change: Callable[[], None] | None = None,
     ) -> None:
         self._node = node
         self._options = {option.name: option for option in options}
         self._check = check
+        self._on_change = on_change
         self._values: dict[str, Any] | None = None
         given = self._given()
         for name, option in self._options.items():
@@ -171,6 +174,10 @@ class Parameters:
                 self._node.get_logger().warning(
                     f"ignoring the unknown parameter '{name}'; did you mean '{near[0]}'?"
                 )
+        # The two default limits describe one vehicle. Whoever states another vehicle's speed gets
+        # what a scenario with the same keys means: no limit that was not asked for.
+        if "max_speed_mps" in self._node._parameter_overrides:
+            given.setdefault("max_accel_mps2", UNSET)
         return given | {name: json.dumps(keys, default=list) for name, keys in nested.items()}
 
     def _validate(self, parameters: list[Parameter]) -> SetParametersResult:
@@ -187,5 +194,8 @@ class Parameters:
                 self._check({**self.values, **changed}, set(changed))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._values = None
+        if changed:
+            if self._on_change:
+                self._on_change()
+            self._values = None
         return SetParametersResult(successful=True)

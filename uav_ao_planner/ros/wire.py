@@ -19,10 +19,12 @@ NS_PER_S = 1_000_000_000
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"  # alignment counts from the byte after this
 
 
-def path_bytes(frame_id: str, stamps_ns: Array, positions_m: Array, altitude_m: float) -> bytes:
-    """Return a nav_msgs/Path of level poses at (P, 2) positions, stamped as its first pose."""
+def path_bytes(
+    frame_id: str, stamp_ns: int, stamps_ns: Array, positions_m: Array, altitude_m: float
+) -> bytes:
+    """Return a nav_msgs/Path of level poses at (P, 2) positions and (P,) times."""
     frame = _string(frame_id)
-    head = _time(int(stamps_ns[0])) + frame + _count(len(stamps_ns))
+    head = _time(stamp_ns) + frame + _count(len(stamps_ns))
     poses = np.zeros((len(stamps_ns), 7), "<f8")
     poses[:, :2], poses[:, 2], poses[:, 6] = positions_m, altitude_m, 1.0
     headers = np.hstack([_times(stamps_ns), _repeated(frame, len(poses))])
