@@ -6,7 +6,6 @@ import array
 import dataclasses
 import sys
 import time
-from collections import deque
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist
@@ -22,6 +21,7 @@ from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import SETTINGS, Setting
 from uav_ao_planner.ros import topics
 from uav_ao_planner.ros.follower_messages import (
+    RoutePairing,
     pose_message,
     read_odometry,
     setpoint_message,
@@ -59,8 +59,6 @@ class FollowerNode(Node):
         self._settings = Parameters(self, OPTIONS)
         self._frame_id = self._settings["frame_id"]
         self._follower = Follower()
-        self._paths: deque[Path] = deque(maxlen=2)
-        self._schedules: deque[JointTrajectory] = deque(maxlen=2)
         self._odom_offered = False
         self._reported = ""
 
@@ -74,9 +72,10 @@ class FollowerNode(Node):
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
         self.create_subscription(Odometry, topics.ODOM, self._on_odometry, topics.INPUT_QOS)
-        self.create_subscription(Path, topics.PLAN, self._on_path, topics.LATCHED_QOS)
+        pairing = RoutePairing(self._on_route)
+        self.create_subscription(Path, topics.PLAN, pairing.add_path, topics.LATCHED_QOS)
         self.create_subscription(
-            JointTrajectory, topics.POWER_SCHEDULE, self._on_schedule, topics.LATCHED_QOS
+            JointTrajectory, topics.POWER_SCHEDULE, pairing.add_schedule, topics.LATCHED_QOS
         )
         self.create_timer(1 / self._settings["rate_hz"], self._tick)
         # On the wall clock, so that it can say that /clock is missing.
@@ -96,7 +95,7 @@ class FollowerNode(Node):
         return Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
 
     def _check_frame(self, topic: str, header: Header) -> None:
-        if header.frame_id not in ("", self._frame_id):
+        if header.frame_id.lstrip("/") not in ("", self._frame_id.lstrip("/")):
             raise InputError(f"{topic}: in frame '{header.frame_id}', not '{self._frame_id}'")
 
     def _on_odometry(self, message: Odometry) -> None:
@@ -108,26 +107,10 @@ class FollowerNode(Node):
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
 
-    def _on_path(self, message: Path) -> None:
-        self._paths.append(message)
-        self._pair(stamp_ns(message.header.stamp))
-
-    def _on_schedule(self, message: JointTrajectory) -> None:
-        self._schedules.append(message)
-        self._pair(stamp_ns(message.header.stamp))
-
-    def _pair(self, wanted_ns: int) -> None:
-        """Fly a plan once both halves are here. Each is used once: a stamp can come again."""
-        paths = [m for m in self._paths if stamp_ns(m.header.stamp) == wanted_ns]
-        schedules = [m for m in self._schedules if stamp_ns(m.header.stamp) == wanted_ns]
-        if not (paths and schedules):
-            return
-        for waiting, used in ((self._paths, paths), (self._schedules, schedules)):
-            while waiting.popleft() is not used[-1]:
-                pass
+    def _on_route(self, path: Path, schedule: JointTrajectory) -> None:
         try:
-            self._check_frame(topics.PLAN, paths[-1].header)
-            self._follower.accept(self._now_s(), route_from_messages(paths[-1], schedules[-1]))
+            self._check_frame(topics.PLAN, path.header)
+            self._follower.accept(self._now_s(), route_from_messages(path, schedule))
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
 

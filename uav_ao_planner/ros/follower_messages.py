@@ -1,22 +1,63 @@
-"""Odometry and setpoints to and from their messages."""
+"""Odometry and setpoints to and from their messages, and the pairing of a plan's two halves."""
 
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Quaternion, Transform, Twist
 from nav_msgs import msg as nav_msgs
 from std_msgs.msg import Header
-from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+from trajectory_msgs.msg import (
+    JointTrajectory,
+    MultiDOFJointTrajectory,
+    MultiDOFJointTrajectoryPoint,
+)
 
 from uav_ao_planner.flight.follow_motion import Odometry, Setpoint, rotation_matrix
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import MAX_COORDINATE_M
+from uav_ao_planner.ros.messages import stamp_ns
 
 BODY_FRAME = "base_link"
+
+
+class RoutePairing:
+    """Calls back once a plan and the schedule with its stamp have both come, in either order."""
+
+    def __init__(
+        self, on_pair: Callable[[nav_msgs.Path, JointTrajectory], None], depth: int = 2
+    ) -> None:
+        self._on_pair = on_pair
+        self._paths: deque[nav_msgs.Path] = deque(maxlen=depth)
+        self._schedules: deque[JointTrajectory] = deque(maxlen=depth)
+
+    def add_path(self, path: nav_msgs.Path) -> None:
+        """Take a `plan` message."""
+        if schedule := _partner(path, self._paths, self._schedules):
+            self._on_pair(path, schedule)
+
+    def add_schedule(self, schedule: JointTrajectory) -> None:
+        """Take a `power_schedule` message."""
+        if path := _partner(schedule, self._schedules, self._paths):
+            self._on_pair(path, schedule)
+
+
+def _partner(message: Any, own_kind: deque[Any], other_kind: deque[Any]) -> Any:
+    """Take out the message's other half, or leave it waiting. A stamp can come twice."""
+    wanted_ns = stamp_ns(message.header.stamp)
+    if not any(stamp_ns(other.header.stamp) == wanted_ns for other in other_kind):
+        own_kind.append(message)
+        return None
+    # Each topic keeps its order, so whatever came before this pair has lost its other half.
+    own_kind.clear()
+    while stamp_ns((other := other_kind.popleft()).header.stamp) != wanted_ns:
+        pass
+    return other
 
 
 def fill(field: Any, vector: Array) -> None:
