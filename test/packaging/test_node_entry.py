@@ -45,12 +45,23 @@ def test_a_missing_params_file_is_named(graph):
     assert "Traceback" not in planner.output
 
 
-@pytest.mark.parametrize("name", EXECUTABLES)
+@pytest.fixture(params=EXECUTABLES)
+def name(request):
+    if library := {"sim": "rotorpy", "mavlink_bridge": "pymavlink"}.get(request.param):
+        pytest.importorskip(library)
+    return request.param
+
+
+def test_a_refused_setting_is_one_line(graph, name):
+    node = graph.start(name, frame_id=5)
+    assert node.wait() == 2
+    assert node.output.startswith(f"{name}: frame_id: ")
+    assert node.output.count("\n") == 1
+
+
 def test_repeated_stop_signals_end_it_cleanly(graph, name):
     from support.ros import free_udp_port
 
-    if library := {"sim": "rotorpy", "mavlink_bridge": "pymavlink"}.get(name):
-        pytest.importorskip(library)
     url = f"udpin:127.0.0.1:{free_udp_port()}"
     node = graph.start(name, mavlink_url=url, env={"UAV_AO_NO_NUMBA": "1"})
     graph.wait_for(lambda: name in graph.node.get_node_names(), "the node")

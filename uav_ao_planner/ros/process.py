@@ -64,8 +64,13 @@ def ros_context(args: Sequence[str] | None = None) -> Iterator[None]:
         raise InputError(f"ROS could not start ({type(error).__name__}): {error}") from error
     try:
         yield
-    finally:
-        rclpy.try_shutdown()
+    except BaseException:
+        # Recent rclpy destroys every node here, even one whose constructor failed half-way; what
+        # that raises would hide the cause.
+        with contextlib.suppress(Exception):
+            rclpy.try_shutdown()
+        raise
+    rclpy.try_shutdown()
 
 
 def run_node(
