@@ -25,6 +25,10 @@ SETPOINT_POSE = "setpoint_pose"
 CMD_VEL = "cmd_vel"
 TX_POWER = "tx_power"
 
+# Services of the MAVLink bridge.
+ENGAGE = "engage"
+RELEASE = "release"
+
 DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
 
