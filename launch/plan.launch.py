@@ -12,12 +12,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
+from launch.logging import launch_config
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from uav_ao_planner.model.settings import SETTINGS
 from uav_ao_planner.ros import topics
@@ -36,6 +38,7 @@ ARGUMENTS = {
     "params_file": ("", None, "ROS parameters for all nodes, applied over config/planner.yaml."),
     "use_sim_time": ("auto", ["auto", *BOOLEAN], "Follow /clock; with Gazebo, always."),
     "rviz": ("false", BOOLEAN, "Show the users and the plan in RViz."),
+    "real_time_factor": ("auto", None, "vehicle:=sim, use_sim_time:=true: top speed of /clock."),
     "mavlink_url": (
         "auto",
         None,
@@ -62,7 +65,9 @@ def _start(context: LaunchContext) -> list[Action]:
     vehicle = given["vehicle"]
     flies = vehicle != "none"
     clock = _clock_parameter(given)
-    files = _params_files(given["params_file"])
+    # With a namespace, launch_ros files our parameters under the node's own name, where they
+    # outrank the params files.
+    namespace = given["namespace"] or given.get("ros_namespace", "/")
     remappings = _mavros_remappings(given["mavros_namespace"]) if vehicle == "mavros" else []
 
     def ours(name: str, parameters: dict[str, Any], **options: Any) -> Node:
@@ -70,8 +75,11 @@ def _start(context: LaunchContext) -> list[Action]:
             package=PACKAGE,
             executable=name,
             name=name,
-            namespace=given["namespace"] or None,
-            parameters=[*files, *filter(None, [clock | parameters])],
+            namespace=namespace,
+            parameters=[
+                *_params_files(name, given["params_file"]),
+                *filter(None, [clock | parameters]),
+            ],
             remappings=remappings,
             output="screen",
             on_exit=_end_launch_if_refused(name),
@@ -82,7 +90,7 @@ def _start(context: LaunchContext) -> list[Action]:
         return Node(
             package=package,
             executable=name,
-            namespace=given["namespace"] or None,
+            namespace=namespace,
             parameters=[*filter(None, [clock | parameters])],
             **options,
         )
@@ -98,9 +106,9 @@ def _start(context: LaunchContext) -> list[Action]:
     if _is_true(given["demo"]):
         actions.append(ours("users", {}))
     if vehicle == "sim":
-        actions.append(ours("sim", {}))
+        actions.append(ours("sim", _passed_on(given, "real_time_factor")))
     if vehicle == "mavlink":
-        actions.append(ours("mavlink_bridge", _mavlink_parameters(given)))
+        actions.append(ours("mavlink_bridge", _passed_on(given, "mavlink_url", "auto_engage")))
     if vehicle == "gazebo":
         _require_package("ros_gz_bridge", "vehicle:=gazebo", "ros-gz")
         release = _gazebo_release(given["gazebo_release"])
@@ -127,7 +135,7 @@ def _require_package(package: str, purpose: str, apt_name: str) -> None:
         raise RuntimeError(f"{purpose} needs {package}: apt install ros-$ROS_DISTRO-{apt_name}")
 
 
-def _params_files(params_file: str) -> list[str]:
+def _params_files(node_name: str, params_file: str) -> list[str]:
     defaults = _shared("config/planner.yaml")
     if not params_file:
         return [defaults]
@@ -135,7 +143,15 @@ def _params_files(params_file: str) -> list[str]:
     # launch_ros would only warn, and the vehicle would fly without its fence.
     if not path.is_file():
         raise RuntimeError(f"params_file: there is no file {path}")
-    return [defaults, str(path)]
+    # ROS ranks sections by where their names first appear, not by file, so our `/**/planner` would
+    # beat the user's `/**`. Defaults that all stand under `/**` lose to any section of theirs.
+    sections = yaml.safe_load(Path(defaults).read_text())
+    values = {}
+    for name in ("/**", f"/**/{node_name}"):
+        values.update(sections.get(name, {}).get("ros__parameters", {}))
+    flattened = Path(launch_config.log_dir, f"{node_name}_defaults.yaml")
+    flattened.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
+    return [str(flattened), str(path)]
 
 
 def _clock_parameter(given: dict[str, str]) -> dict[str, Any]:
@@ -147,13 +163,9 @@ def _clock_parameter(given: dict[str, str]) -> dict[str, Any]:
     return {} if choice == "auto" else {"use_sim_time": choice == "true"}
 
 
-def _mavlink_parameters(given: dict[str, str]) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
-    if given["mavlink_url"] != "auto":
-        parameters["mavlink_url"] = ParameterValue(given["mavlink_url"], value_type=str)
-    if given["auto_engage"] != "auto":
-        parameters["auto_engage"] = _is_true(given["auto_engage"])
-    return parameters
+def _passed_on(given: dict[str, str], *names: str) -> dict[str, Any]:
+    """Those of these arguments that were given, as parameters; the node checks their values."""
+    return {name: LaunchConfiguration(name) for name in names if given[name] != "auto"}
 
 
 def _mavros_remappings(namespace: str) -> list[tuple[str, str]]:

@@ -36,9 +36,9 @@ def launch(graph, **arguments):
     return graph.run(command, "launch", {"UAV_AO_NO_NUMBA": "1"})
 
 
-def params_file(graph, **parameters):
+def params_file(graph, section="/**", **parameters):
     path = graph.folder / "my params.yaml"
-    path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    path.write_text(yaml.safe_dump({section: {"ros__parameters": parameters}}))
     return path
 
 
@@ -81,8 +81,10 @@ def test_demo_plans_in_a_namespace_with_a_params_file(graph):
     assert_stops_cleanly(process, {"planner", "users"})
 
 
-def test_a_params_file_leaves_the_other_defaults_in_force(graph):
-    launch(graph, params_file=params_file(graph, max_speed_mps=5.0))
+@pytest.mark.parametrize("section", ["/**", "/**/planner", "planner"])
+def test_a_params_file_beats_the_defaults_and_leaves_the_rest(graph, section):
+    launch(graph, params_file=params_file(graph, section, max_speed_mps=5.0, altitude_m=35.0))
+    assert value_of(graph, "planner", "altitude_m").double_value == 35
     assert value_of(graph, "planner", "max_speed_mps").double_value == 5
     assert value_of(graph, "planner", "max_accel_mps2").double_value > 0
 
@@ -91,7 +93,8 @@ def test_the_simulated_vehicle_flies_and_a_dead_planner_comes_back(graph):
     pytest.importorskip("rotorpy")
     odometry = graph.record(Odometry, "odom")
     plans = graph.record(Path, "plan", topics.LATCHED_QOS)
-    process = launch(graph, demo="true", vehicle="sim", use_sim_time="true")
+    process = launch(graph, demo="true", vehicle="sim", use_sim_time="true", real_time_factor=2.5)
+    assert value_of(graph, "sim", "real_time_factor").double_value == 2.5
     graph.wait_for(lambda: odometry and odometry[-1].pose.pose.position.z > 3, "the climb")
     assert plans[-1].header.stamp.sec < 1000, "not on the simulator's clock"
 
@@ -102,10 +105,13 @@ def test_the_simulated_vehicle_flies_and_a_dead_planner_comes_back(graph):
     assert_stops_cleanly(process, {"planner", "users", "follower", "sim"})
 
 
-def test_the_bridge_gets_its_address_and_does_not_engage_unasked(graph):
+def test_the_bridge_s_arguments_beat_the_params_file(graph):
     pytest.importorskip("pymavlink")
     url = f"udpin:127.0.0.1:{free_udp_port()}"
-    process = launch(graph, vehicle="mavlink", mavlink_url=url)
+    path = params_file(graph, "/**/mavlink_bridge", auto_engage=True)
+    process = launch(
+        graph, vehicle="mavlink", mavlink_url=url, auto_engage="false", params_file=path
+    )
     assert value_of(graph, "mavlink_bridge", "mavlink_url").string_value == url
     assert not value_of(graph, "mavlink_bridge", "auto_engage").bool_value
     assert value_of(graph, "follower", "require_odom").bool_value
