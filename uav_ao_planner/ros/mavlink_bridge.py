@@ -81,8 +81,8 @@ class MavlinkBridgeNode(Node):
         self.create_subscription(
             MultiDOFJointTrajectory, topics.SETPOINT, self._on_setpoint, topics.INPUT_QOS
         )
-        self.create_service(Trigger, "engage", self._on_engage)
-        self.create_service(Trigger, "release", self._on_release)
+        self.create_service(Trigger, topics.ENGAGE, self._on_engage)
+        self.create_service(Trigger, topics.RELEASE, self._on_release)
         # The link lives in real time, whatever /clock or a time server does.
         self.create_timer(TICK_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
