@@ -32,21 +32,25 @@ def stamp_s(stamp: Any) -> float:
     return stamp_ns(stamp) / NS_PER_S
 
 
+def start_ns(route: Route, epoch_ns: int) -> int:
+    """Return the route's start in ROS time; `epoch_ns` is when the route's clock read zero."""
+    return epoch_ns + stamp_ns(to_stamp(route.start_time_s))
+
+
 def serialise_route(
     route: Route, frame_id: str, epoch_ns: int = 0, revision: int = 0
 ) -> tuple[bytes, bytes]:
     """Return the route's Path and JointTrajectory as bytes, which `publish` takes as they are.
 
-    `epoch_ns` is the ROS time at which the route's clock read zero. The two messages pair by
-    their header's stamp, which is the route's start; so that routes with one start stay apart,
-    `revision` counts those before this one and is added to it, in nanoseconds.
+    The two pair by their header's stamp, which is the route's start. So that routes with one
+    start stay apart, `revision` counts those before this one and is added to it, in nanoseconds.
     """
-    start_ns = epoch_ns + stamp_ns(to_stamp(route.start_time_s))
+    first_ns = start_ns(route, epoch_ns)
     closed_m = np.concatenate([route.positions_m, route.positions_m[None, route.lead_in_slots]])
     offsets_ns = np.rint(np.arange(len(closed_m)) * (route.slot_s * NS_PER_S)).astype(np.int64)
-    header_ns = start_ns + revision
+    header_ns = first_ns + revision
     return (
-        path_bytes(frame_id, header_ns, start_ns + offsets_ns, closed_m, route.altitude_m),
+        path_bytes(frame_id, header_ns, first_ns + offsets_ns, closed_m, route.altitude_m),
         schedule_bytes(frame_id, header_ns, route.user_ids, offsets_ns[:-1], route.power_w),
     )
 

@@ -74,6 +74,7 @@ def _figures(waiting_for: str, inputs: Inputs, progress: Progress) -> dict[str, 
         return figures
     plan = update.plan
     figures |= {
+        "plan_stamp_ns": progress.stamp_ns,
         "status": plan.status,
         "min_rate_bps": plan.min_rate_bps,
         "iterations": plan.iterations,

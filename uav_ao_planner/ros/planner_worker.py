@@ -17,7 +17,7 @@ from uav_ao_planner.flight.route import SAME_TIME_S
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import PlannerError
 from uav_ao_planner.ros import topics
-from uav_ao_planner.ros.messages import serialise_route
+from uav_ao_planner.ros.messages import serialise_route, start_ns
 from uav_ao_planner.ros.planner_settings import Settings
 from uav_ao_planner.ros.wire import NS_PER_S
 from uav_ao_planner.solver import backend
@@ -43,6 +43,7 @@ class Progress:
     """What the worker has done so far."""
 
     update: Update | None = None  # the last one published
+    stamp_ns: int = 0  # of its two messages
     tick_to_plan_s: float = 0.0
     failure: str = ""  # why the last solve gave no plan
     late: bool = False  # whether the last solve ended after its plan should have begun
@@ -127,6 +128,7 @@ class Worker:
         same = last and abs(last.route.start_time_s - update.route.start_time_s) < SAME_TIME_S
         revision = self._revision + 1 if same else 0
         path, schedule = serialise_route(update.route, frame_id, job.epoch_ns, revision)
+        stamp_ns = start_ns(update.route, job.epoch_ns) + revision
         with self._lock:
             if self._running is not job or (now_s := self._now_s(job)) < job.now_s:
                 return  # the settings changed, or the clock jumped back
@@ -136,7 +138,7 @@ class Worker:
                 self._paths.publish(path)
                 self._revision = revision
                 self.progress = Progress(
-                    update, time.perf_counter() - job.tick_s,
+                    update, stamp_ns, time.perf_counter() - job.tick_s,
                     plans=done.plans + 1, failures=done.failures, late_plans=done.late_plans,
                 )  # fmt: skip
             else:

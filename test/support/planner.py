@@ -1,0 +1,145 @@
+"""A running planner, with users to publish and everything it says on record."""
+
+from support.ros import Graph  # isort: skip
+
+import contextlib
+import math
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray
+from nav_msgs.msg import Odometry, Path
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Header
+from trajectory_msgs.msg import JointTrajectory
+
+from support.published import Published, nanoseconds
+
+LIMITS = {
+    "altitude_m": 60.0,
+    "slots": 40,
+    "slot_s": 1.0,
+    "max_speed_mps": 12.0,
+    "max_accel_mps2": 3.0,
+    "bandwidth_hz": 1e7,
+    "noise_dbm_per_hz": -169.0,
+    "gain_at_1m_db": -60.0,
+    "average_power_w": 0.01,
+}
+USERS = {"alice": (-80.0, 20.0), "bob": (90.0, -30.0), "carol": (10.0, 110.0)}
+EVERY_PLAN = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def point_message(x, y, frame_id="map"):
+    return PointStamped(header=Header(frame_id=frame_id), point=Point(x=float(x), y=float(y)))
+
+
+def list_message(places_m):
+    poses = [Pose(position=Point(x=float(x), y=float(y))) for x, y in places_m]
+    return PoseArray(header=Header(frame_id="map"), poses=poses)
+
+
+def odometry_message(x, y, z, forward_mps=0.0, yaw_rad=0.0):
+    message = Odometry(header=Header(frame_id="map"), child_frame_id="base_link")
+    pose = message.pose.pose
+    pose.position = Point(x=float(x), y=float(y), z=float(z))
+    pose.orientation.z, pose.orientation.w = math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
+    message.twist.twist.linear.x = float(forward_mps)
+    return message
+
+
+class Listener:
+    """Pairs plans with schedules, and keeps the planner's diagnostics."""
+
+    def __init__(self, graph):
+        self.plans = []
+        self.reports = []
+        self._halves = {}
+        for kind, topic in ((Path, "plan"), (JointTrajectory, "power_schedule")):
+            graph.node.create_subscription(kind, topic, self._on_half, EVERY_PLAN)
+        graph.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 100)
+
+    @property
+    def report(self):
+        """The last status as a dict, with its `level`, `name` and `message`."""
+        return self.reports[-1] if self.reports else {"message": ""}
+
+    def _on_half(self, message):
+        stamp_ns = nanoseconds(message.header.stamp)
+        halves = self._halves.setdefault(stamp_ns, {})
+        halves[type(message)] = message
+        if len(halves) == 2:
+            del self._halves[stamp_ns]
+            self.plans.append(Published(halves[Path], halves[JointTrajectory]))
+
+    def _on_report(self, message):
+        for status in message.status:
+            head = {"level": status.level, "name": status.name, "message": status.message}
+            self.reports.append(head | {pair.key: pair.value for pair in status.values})
+
+
+class Planner(Listener):
+    """While a test waits, `users` (id to [x, y]) and `messages` (topic to message) go out."""
+
+    def __init__(self, graph, users, env, parameters):
+        super().__init__(graph)
+        self.graph = graph
+        self.users = dict(users)
+        self.messages = {}
+        self.each = None
+        self._publishers = {}
+        self.process = graph.start("planner", env=env, **parameters)
+
+    def send(self, topic, message):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.graph.publisher(type(message), topic)
+        self._publishers[topic].publish(message)
+
+    def withdraw(self, topic):
+        self.messages.pop(topic, None)
+        self.graph.node.destroy_publisher(self._publishers.pop(topic))
+
+    def send_all(self):
+        if self.each:
+            self.each()
+        for user_id, place_m in self.users.items():
+            self.send(f"users/{user_id}/position", point_message(*place_m))
+        for topic, message in self.messages.items():
+            self.send(topic, message)
+
+    def wait_for(self, condition, what):
+        return self.graph.wait_for(condition, what, each=self.send_all)
+
+    def next_plan(self, condition=lambda plan: True, what="a plan"):
+        """The first plan from now on that meets the condition."""
+        seen = len(self.plans)
+        return self.wait_for(lambda: next(filter(condition, self.plans[seen:]), None), what)
+
+    def plan_for(self, user_ids):
+        ids = sorted(user_ids)
+        return self.next_plan(lambda plan: sorted(plan.user_ids) == ids, f"a plan for {ids}")
+
+    def says(self, words):
+        """The first status from now on whose message has these words."""
+        seen = len(self.reports)
+        return self.wait_for(
+            lambda: next((r for r in self.reports[seen:] if words in r["message"]), None),
+            f"diagnostics that say {words!r}",
+        )
+
+    def logs(self, words):
+        self.wait_for(lambda: words in self.process.output, f"a log line with {words!r}")
+
+    def set(self, name, value):
+        return self.graph.set_parameter("planner", name, value)
+
+
+@contextlib.contextmanager
+def running_planner(folder, users=USERS, namespace="", limits=LIMITS, env=None, **parameters):
+    """Start the installed planner. It must end cleanly, so every test is one of Ctrl-C too."""
+    parameters = limits | {"replan_period_s": 0.2, "user_timeout_s": 60.0} | parameters
+    with Graph(folder, namespace) as graph:
+        # Without numba unless asked, so that no test leaves a compiler running beside the next.
+        planner = Planner(graph, users, env or {"UAV_AO_NO_NUMBA": "1"}, parameters)
+        yield planner
+        assert planner.process.stop() == 0
+        assert "Traceback" not in planner.process.output
