@@ -1,0 +1,85 @@
+"""One entry to the methods that we compare with."""
+
+from __future__ import annotations
+
+from uav_ao_planner.baselines.ipopt import solve_ipopt
+from uav_ao_planner.baselines.paper import solve_paper
+from uav_ao_planner.baselines.run import Run
+from uav_ao_planner.baselines.sca import solve_sca_ao, solve_sca_joint
+from uav_ao_planner.baselines.scaled import Scaled
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.check import path_violations
+from uav_ao_planner.model.errors import InfeasibleError, InputError
+from uav_ao_planner.model.plan import Plan, checked_plan
+from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.refuge import check_start, refuge
+from uav_ao_planner.solver.starts import initial_path_m
+from uav_ao_planner.solver.warm import warm_positions_m
+
+RIVALS = {
+    "paper": solve_paper,
+    "sca-ao": solve_sca_ao,
+    "sca-joint": solve_sca_joint,
+    "ipopt": solve_ipopt,
+}
+_BEYOND_THE_PAPER = ("max_accel_mps2", "start", "peak_power_w", "fence", "keep_out")
+
+
+def solve_rival(
+    method: str,
+    scenario: Scenario,
+    warm_start: Plan | None = None,
+    time_limit_s: float | None = None,
+) -> Plan:
+    """Return the rival's plan. Its solve time and the time limit leave out building the model."""
+    return run_rival(method, scenario, warm_start, Run(time_limit_s))
+
+
+def refused_limits(method: str, scenario: Scenario) -> list[str]:
+    """Return the scenario's limits that the method cannot handle."""
+    if method not in RIVALS or method == "ipopt":
+        return []
+    return [key for key in _BEYOND_THE_PAPER if getattr(scenario, key) is not None]
+
+
+def run_rival(method: str, scenario: Scenario, warm_start: Plan | None, run: Run) -> Plan:
+    """Return the rival's plan, and leave its times and progress in `run`."""
+    if refused := refused_limits(method, scenario):
+        raise InputError(f"method: {method} cannot handle {', '.join(refused)}; admm and ipopt can")
+    with run.building():
+        check_start(scenario)
+        problem = Scaled(scenario)
+        path = _first_path(method, problem, warm_start)
+    path, power, status, iterations = RIVALS[method](problem, path, run)
+    positions_m = problem.positions_m(path)
+    if not problem.free and (broken := path_violations(scenario, positions_m)):
+        positions_m = _safe_positions_m(scenario, warm_start)
+        if path_violations(scenario, positions_m):
+            ending = "ran out of time" if status == "time_limit" else "gave up"
+            raise InfeasibleError(broken[0].limit, f"{method} {ending}, and {broken[0].detail}")
+        power = problem.fill(problem.from_metres(positions_m[: problem.slots]))[0]
+        status = "iteration_limit" if status == "converged" else status
+    power_w = problem.power_w(power)
+    return checked_plan(scenario, positions_m, power_w, status, iterations, run.solve_s)
+
+
+def _first_path(method: str, problem: Scaled, warm_start: Plan | None) -> Array:
+    if warm_start is not None:
+        positions_m = warm_positions_m(problem.scenario, warm_start)[0]
+    elif method == "ipopt":
+        positions_m = initial_path_m(problem.scenario)
+    else:
+        return problem.circle()
+    path = problem.from_metres(positions_m[: problem.slots])
+    return path if method == "ipopt" else problem.within_motion(path)
+
+
+def _safe_positions_m(scenario: Scenario, warm_start: Plan | None) -> Array:
+    """Return the warm start if it keeps the limits, or else a hover or a shuttle."""
+    if warm_start is not None:
+        positions_m = warm_positions_m(scenario, warm_start)[0]
+        if not path_violations(scenario, positions_m):
+            return positions_m
+    problem = Problem(scenario)
+    return problem.metres(refuge(problem))
