@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.route import SAME_TIME_S, Route
+from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Start
 
@@ -27,27 +27,30 @@ class VehicleState(NamedTuple):
 
 
 class Handover(NamedTuple):
-    """The beginning of a route. `slot` is the old route's slot there, if it continues one."""
+    """The beginning of a route."""
 
     time_s: float
     start: Start | None
-    slot: int | None = None
+    slot: int | None = None  # of the last route, if this one continues it
+    entry_slot_s: float = math.inf  # how long the leg before lasts
 
 
 class Timeline:
     """The routes handed out since the last restart that still matter, oldest first."""
 
-    def __init__(self, route: Route, start: Start | None) -> None:
-        self.routes = [route]
-        self.began_s = route.start_time_s
-        self._entry_mps = start[2:] if start else route.velocity_mps(route.loop_slots - 1).tolist()
+    def __init__(self, route: Route, handover: Handover) -> None:
+        if handover.start is None:  # nobody is on it yet, so take it to be entered along the loop
+            entry_mps = route.velocity_mps(route.loop_slots - 1)
+            start = Start(*route.positions_m[0].tolist(), *entry_mps.tolist())
+            handover = handover._replace(start=start)
+        self.routes, self._newest = [route], handover
 
-    def append(self, route: Route, start: Start) -> None:
+    def append(self, route: Route, handover: Handover) -> None:
         """Add a route that continues the others. It replaces one that starts at the same time."""
-        if route.start_time_s < self.routes[-1].start_time_s + SAME_TIME_S:
+        if handover.slot == 0:
             self.routes.pop()
         self.routes.append(route)
-        self._entry_mps = start[2:]
+        self._newest = handover
 
     def forget_before(self, time_s: float) -> None:
         """Drop the routes that were over by this time."""
@@ -57,10 +60,11 @@ class Timeline:
     def handover(self, earliest_s: float) -> Handover:
         """Return the newest route's first slot boundary from this time on."""
         route = self.routes[-1]
-        slot = route.first_slot_from(earliest_s)
-        velocity_mps = route.velocity_mps(slot - 1).tolist() if slot else self._entry_mps
-        start = Start(*route.positions_m[route.row(slot)].tolist(), *velocity_mps)
-        return Handover(route.start_time_s + slot * route.slot_s, start, slot)
+        if not (slot := route.first_slot_from(earliest_s)):
+            return self._newest._replace(slot=0)
+        velocity_mps = route.velocity_mps(slot - 1)
+        start = Start(*route.positions_m[route.row(slot)].tolist(), *velocity_mps.tolist())
+        return Handover(route.start_time_s + slot * route.slot_s, start, slot, route.slot_s)
 
     def tracking_error_m(self, vehicle: VehicleState) -> float | None:
         """Return how far the vehicle is from where it should be; None before the first route."""
