@@ -16,8 +16,8 @@ from uav_ao_planner.ros.demo_processes import Nodes, running_nodes
 from uav_ao_planner.ros.process import catch_stop_signals, require_ros, ros_context, stop_requested
 
 SCENARIO: dict[str, Any] = {
-    "altitude_m": 40.0,
-    "slots": 120,
+    "altitude_m": 30.0,
+    "slots": 60,
     "slot_s": 1.0,
     "max_speed_mps": 12.0,
     "max_accel_mps2": 2.0,
@@ -31,7 +31,7 @@ _NODES: dict[str, dict[str, Any]] = {
     "sim": {"real_time_factor": 50.0},
     "planner": {"wait_for_odom": True},
     "follower": {"require_odom": True},
-    "users": {"count": _USER_COUNT, "seed": 1, "area_m": 400.0, "rate_hz": 1.0},
+    "users": {"count": _USER_COUNT, "seed": 1, "area_m": 250.0, "rate_hz": 1.0},
 }
 _STALL_S = 120.0  # wall time
 _POLL_S = 0.2
@@ -74,7 +74,7 @@ def _record(
 
     from uav_ao_planner.ros.demo_recorder import record_flight
 
-    node, executor = Node("demo"), SingleThreadedExecutor()
+    node, executor = Node("demo", start_parameter_services=False), SingleThreadedExecutor()
     executor.add_node(node)
     log = record_flight(node, scenario.user_ids)
     flown_s, progressed_s = 0.0, time.monotonic()

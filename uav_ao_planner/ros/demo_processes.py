@@ -17,6 +17,8 @@ from uav_ao_planner.model.errors import PlannerError
 
 _PR_SET_PDEATHSIG = 1
 _EXIT_WAIT_S = 10.0
+# The physics sets the pace; compiling the solver, or spare threads, would only take CPU from it.
+_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "UAV_AO_NO_NUMBA": "1"}
 _LOG_TAIL_CHARACTERS = 300
 
 
@@ -39,7 +41,7 @@ class Nodes:
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 cwd=self._folder,
-                env={"OMP_NUM_THREADS": "1", **os.environ},
+                env={**_ENVIRONMENT, **os.environ},
                 start_new_session=True,  # Ctrl-C is ours to handle
                 preexec_fn=_end_with_parent if sys.platform == "linux" else None,
             )

@@ -127,8 +127,11 @@ class FollowerNode(Node):
             # Unusable odometry still shows that there is a vehicle, and that we cannot see it.
             require_odom=values["require_odom"] or self._odom_offered,
         )
+        phase = self._follower.phase
         if (command := self._follower.update(now_ns / 1e9)) is not None:
             self._publish(command, header)
+        if self._follower.phase is not phase:
+            self._report()
 
     def _publish(self, command: Command, header: Header) -> None:
         self._setpoints.publish(setpoint_message(command.setpoint, header))
