@@ -11,7 +11,7 @@ gain_at_1m_db: -50
 average_power_w: 0.002
 start: {x: 0, y: 0}
 users:
-  - {id: north, x: -80, y: 320}
-  - {id: east, x: 340, y: 40}
-  - {id: south, x: 60, y: -300}
-  - {id: west, x: -360, y: -90}
+  - {id: w1, x: -80, y: 320}
+  - {id: w2, x: 340, y: 40}
+  - {id: w3, x: 60, y: -300}
+  - {id: w4, x: -360, y: -90}

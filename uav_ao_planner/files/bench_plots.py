@@ -13,7 +13,7 @@ from uav_ao_planner.model.errors import require
 
 FIGURES = ("throughput.png", "convergence.png", "time.png")
 # Hollow markers of different shapes, because most methods reach the same rates.
-_STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     WITH_NUMBA: {"color": "#0072b2", "marker": "o", "markersize": 11},
     WITHOUT_NUMBA: {"color": "#56b4e9", "marker": "o", "linestyle": "--"},
     "paper": {"color": "#009e73", "marker": "s"},
@@ -28,9 +28,9 @@ def plot_benchmark(rows: Mapping[int, Row], folder: Path) -> None:
     """Write `FIGURES` into the folder, from the paper's scenario at each number of slots."""
     curves: dict[str, dict[int, Measurement]] = {}
     for slots, row in rows.items():
-        for method, result in row.items():
-            if not isinstance(result, str):
-                curves.setdefault(method, {})[slots] = result
+        for method, cell in row.items():
+            if not isinstance(cell, str):
+                curves.setdefault(method, {})[slots] = cell
     middle = list(rows)[len(rows) // 2]
     throughput = _axes("Throughput in the paper's scenario", "Slots (N)", _RATE_LABEL)
     convergence = _axes(f"Convergence at {middle} slots", "Iteration", _RATE_LABEL)

@@ -73,7 +73,8 @@ def parse_json(text: str, numbers_as_text: bool = False) -> Any:
     """Parse JSON, which may have comments and trailing commas."""
     if text.count(",") > limits.MAX_JSON_VALUES:
         raise InputError(f"holds over the limit of {limits.MAX_JSON_VALUES:,} values")
-    text, object_lines = _scan_json(text)
+    strict, object_lines = _scan_json(text)
+    text = text if strict == text else _scan_json(strict)[0]  # a comment can hide a last comma
 
     def record(pairs: list[tuple[str, Any]]) -> Record:
         made = _record(next(object_lines))
@@ -82,7 +83,8 @@ def parse_json(text: str, numbers_as_text: bool = False) -> Any:
             made[key] = value
         return made
 
-    number = str if numbers_as_text else None
+    # To JSON, 7.0 and 7 are one number, and so one id.
+    number = (lambda digits: digits.removesuffix(".0")) if numbers_as_text else None
     try:
         return json.loads(text, object_pairs_hook=record, parse_float=number, parse_int=number)
     except json.JSONDecodeError as error:

@@ -52,10 +52,14 @@ class MapPanel:
             broken_m = np.concatenate([tracks_m, np.full((1, count, 2), np.nan)]).swapaxes(0, 1)
             axes.plot(*broken_m.reshape(-1, 2).T, color=_USER_COLOUR, linewidth=0.8, alpha=0.5)
         if scene.planned_m is not None:
-            axes.plot(*scene.planned_m.T, "k--", linewidth=0.8, label="planned", zorder=4)
+            axes.plot(
+                *scene.planned_m.T, "--", color="tab:red", linewidth=1, label="planned", zorder=4
+            )
         self._legs_m = np.stack([path_m[:-1], path_m[1:]], axis=1)
         self._speeds_mps = np.hypot(*np.diff(path_m, axis=0).T) / scenario.slot_s
-        self._path: Any = LineCollection([], linewidths=2.5, capstyle="round", zorder=3)
+        self._path: Any = LineCollection(
+            [], cmap="viridis_r", linewidths=2.5, capstyle="round", zorder=3
+        )
         self._path.set_clim(0, max(scenario.max_speed_mps, 1e-3))
         axes.add_collection(self._path, autolim=False)
         axes.update_datalim(path_m)
@@ -64,9 +68,7 @@ class MapPanel:
             *scene.users_m(-1).T, size, _USER_COLOUR, marker="^", linewidths=0, label="users"
         )
         self._names = [
-            axes.annotate(
-                name, (0, 0), (5, 5), textcoords="offset points", fontsize=8, annotation_clip=True
-            )
+            axes.annotate(name, (0, 0), (0, 7), textcoords="offset points", fontsize=8, ha="center")
             for name in _labels(scenario)
         ]
         axes.plot(*path_m[0], "ko", markerfacecolor="white", label="start", zorder=5)
@@ -75,7 +77,7 @@ class MapPanel:
         self.show(None)
         axes.set(xlabel="x, east (m)", ylabel="y, north (m)")
         axes.set_aspect("equal", adjustable="datalim")
-        axes.margins(0.07)
+        axes.margins(0.09)
         axes.autoscale_view()
         axes.grid(alpha=0.2)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=5, frameon=False)

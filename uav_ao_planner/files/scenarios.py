@@ -6,10 +6,16 @@ import os
 from pathlib import Path
 from typing import Any
 
-from uav_ao_planner.files.documents import located, looks_like_json, parse_document, parse_json
+from uav_ao_planner.files.documents import (
+    Record,
+    located,
+    looks_like_json,
+    parse_document,
+    parse_json,
+)
 from uav_ao_planner.files.limits import MAX_PLAN_BYTES, MAX_SCENARIO_BYTES
 from uav_ao_planner.files.samples import clean_id
-from uav_ao_planner.files.text import naming, read_text
+from uav_ao_planner.files.text import naming, read_text, warn
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
@@ -22,10 +28,13 @@ def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario
     """
     with naming(path):
         document = parse_document(read_text(path, MAX_SCENARIO_BYTES), path)
-        if not isinstance(document, dict):
+        if not isinstance(document, Record):
             raise InputError("not a scenario: expected keys such as `users:` and `altitude_m:`")
         if "format" in document and "positions_m" in document:
             raise InputError("not a scenario but a saved plan or flight")
+    for key, line in document.lines.items():
+        if key != "users" and document.get(key, "") is None:  # a slip that would drop a limit
+            warn(path, f"line {line}: {key} has no value, so it does not apply")
     if users is None and isinstance(document.get("users"), str):
         users = _beside(path, document["users"])
     if users is not None:

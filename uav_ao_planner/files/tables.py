@@ -165,9 +165,11 @@ def _with_units_row(columns: dict[str, Column], cells: list[str]) -> dict[str, C
         word = cells[columns[field].at].strip("()[] ").lower().replace("°", "deg")
         if word in UNITS[field]:
             changed[field] = columns[field]._replace(unit=UNITS[field][word])
-        elif field != "time":
+        elif word != "-" and (field != "time" or word[:1].isdecimal()):
             return None
-    return None if "wkt" in columns else changed
+    # A user with a name but no position must not pass for a row of units.
+    named = "id" in columns and cells[columns["id"].at] not in ("", "-")
+    return None if "wkt" in columns or (named and changed == columns) else changed
 
 
 def _sample(

@@ -40,8 +40,11 @@ def counted(seconds: float, has_unit: bool = False) -> Moment:
     """Return a numeric time. Without a unit, Unix time in ms, us or ns is told by its size."""
     if not abs(seconds) < 1e19:
         raise InputError(f"time: {seconds:g} is too large")
-    while not has_unit and abs(seconds) > 1e11:
-        seconds /= 1000
+    if not has_unit and abs(seconds) > 1e11:
+        unix_s = [seconds / size for size in (1e3, 1e6, 1e9) if 5e8 < seconds / size < 5e9]
+        if not unix_s:
+            raise InputError(f"time: {seconds:.0f} is no Unix time; name its unit, as in time_ns")
+        (seconds,) = unix_s
     return Moment(NUMBER, seconds, seconds)
 
 
