@@ -74,7 +74,10 @@ def test_a_whole_lap_is_flown_within_5_m_and_delivers_97_percent_of_the_planned_
     log = fleet.log
     flown, planned, error_m = log.compare(SCENARIO, log.start_s(), LAP_S)
     first = [route for route in log.routes if route.start_time_s < log.start_s() + 0.5][-1]
-    promised_bps = slot_rates_bps(SCENARIO, first.positions_m, first.power_w).mean(axis=0).min()
+    lap = first.row(np.arange(LAP_S))
+    promised_bps = (
+        slot_rates_bps(SCENARIO, first.positions_m[lap], first.power_w[lap]).mean(0).min()
+    )
     print(f"error {error_m:.2f} m; worst rate over that of the slots as planned", end=" ")
     print(f"{flown.min_rate_bps / planned.min_rate_bps:.4f}, over the first plan's", end=" ")
     print(f"{flown.min_rate_bps / promised_bps:.4f}")

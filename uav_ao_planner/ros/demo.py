@@ -31,7 +31,7 @@ _NODES: dict[str, dict[str, Any]] = {
     "sim": {"real_time_factor": 50.0},
     "planner": {"wait_for_odom": True},
     "follower": {"require_odom": True},
-    "users": {"count": _USER_COUNT, "seed": 1, "area_m": 250.0, "rate_hz": 1.0},
+    "users": {"count": _USER_COUNT, "seed": 9, "area_m": 250.0, "rate_hz": 1.0},
 }
 _STALL_S = 120.0  # wall time
 _POLL_S = 0.2
