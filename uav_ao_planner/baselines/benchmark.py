@@ -17,7 +17,8 @@ REFUSED = "refused"
 # Users and slots.
 SIZES = ((10, 100), (100, 100), (1000, 100), (10, 1000), (100, 1000), (1000, 1000), (10, 10_000))
 
-_Key, _Result = TypeVar("_Key"), TypeVar("_Result")
+_Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
 # For each method, its measurement or the reason why there is none.
 Row = dict[str, Measurement | str]
 Advance = Callable[[], object]

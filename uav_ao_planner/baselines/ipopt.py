@@ -105,6 +105,9 @@ class _Program:
         }
 
         options = _OPTIONS | (_CAPPED_OPTIONS if problem.capped else {})
+        for name in ("mu_init", "warm_start_bound_push", "tol"):
+            # Each user adds to the barrier, which in a crowd would drown the start.
+            options[name] *= min(12 / count, 1.0)
         if not problem.free:
             options["constr_viol_tol"] = _MARGIN
         if time_limit_s < math.inf:

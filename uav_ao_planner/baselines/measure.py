@@ -60,7 +60,8 @@ def load_numba() -> bool:
 def measure(method: str, scenario: Scenario) -> Measurement:
     """Time the method, after a small solve has loaded its libraries."""
     _timed(method, replace(paper_case(20), max_speed_mps=1))
-    began, runs = process_time(), []
+    runs: list[tuple[float, float]] = []
+    began = process_time()
     while not runs or (process_time() - began < _ENOUGH_S and len(runs) < _ENOUGH_RUNS):
         plan = None  # or two plans would count towards the peak
         plan, solve_s, run = _timed(method, scenario)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -104,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
         rows = measured("figures", benchmark.compare, {n: paper_case(n) for n in slots})
         plot_benchmark(rows, Path(args.out))
         _show("The paper's scenario", report.against_slots(rows))
-        print(f"\nThe figures are in {printable(args.out)}")
+        print(f"The figures are in {printable(args.out)}", file=sys.stderr)
     return int(bool(failures))
 
 
