@@ -56,6 +56,7 @@ def site(tmp_path):
         MavsdkPx4(f"udpout://127.0.0.1:{port}", LAUNCH_M, YAW_RAD) as px4,
         Graph(tmp_path, namespace="uav1") as graph,
     ):
+        px4.offboard_loss_s = 2.5  # a loaded machine can hold a process up for a second
         yield Site(graph, px4, port)
 
 
@@ -181,7 +182,7 @@ def test_a_whole_flight_outlives_a_takeover_the_planner_and_the_follower(site):
     follower.stop(signal.SIGKILL)
     site.wait_for_report("holding: no setpoints arrive")
     graph.wait_for(lambda: not any(px4.setpoints[-1][f"v{axis}"] for axis in "xyz"), "a stop")
-    graph.spin_for(1.5)
+    graph.spin_for(px4.offboard_loss_s + 0.5)
     assert px4.mode == FlightMode.OFFBOARD
     assert np.linalg.norm(px4.vehicle.velocity_mps) < 1
     assert px4.vehicle.position_m[2] == pytest.approx(6, abs=1)

@@ -26,7 +26,6 @@ from uav_ao_planner.vehicles.multirotor import Multirotor  # noqa: E402
 ORIGIN = (-37.8136, 144.9631)
 ENU_TO_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 FLU_TO_FRD = np.diag([1.0, -1, -1])
-OFFBOARD_LOSS_S = 1.0  # COM_OF_LOSS_T
 STEP_S = 0.025
 
 SET_MODE, ARM, TAKEOFF, REQUEST_MESSAGE = 176, 400, 22, 512
@@ -37,6 +36,7 @@ class MavsdkPx4:
 
     def __init__(self, url, position_m=(0, 0, 0), yaw_rad=0.0):
         self.url = url
+        self.offboard_loss_s = 1.0  # COM_OF_LOSS_T
         self.vehicle = Multirotor(position_m, yaw_rad)
         self.mode, self.armed = FlightMode.HOLD, False
         self.setpoints = []  # the decoded fields, and "time_s"
@@ -123,7 +123,7 @@ class MavsdkPx4:
             self.vehicle.idle(step_s)
         elif self.mode != FlightMode.OFFBOARD:
             self.vehicle.fly(step_s, self._hold_m)
-        elif self._silence_s > OFFBOARD_LOSS_S:
+        elif self._silence_s > self.offboard_loss_s:
             self._actions.set_flight_mode(FlightMode.POSCTL)
         elif (target := self.setpoints[-1])["type_mask"] & 0b111:  # no position: a stop
             self.vehicle.fly(step_s, self.vehicle.position_m, enu(target, "v"))

@@ -308,6 +308,14 @@ def test_after_a_lost_link_it_stays_out_though_the_mode_is_still_guided(rig):
     assert rig.bridge.telemetry.located(rig.time_s)
 
 
+def test_a_gap_counts_even_if_the_bridge_slept_through_it(rig):
+    rig.fly()
+    rig.time_s += 4
+    rig.copter.heartbeat()
+    rig.run(TICK_S)
+    assert rig.status.state == "released"
+
+
 def test_a_moved_origin_stops_the_flight(rig):
     rig.fly()
     rig.copter.origin = (-353622610, 1491652300, 584000)

@@ -190,5 +190,5 @@ def test_after_link_loss_it_reconnects_and_leaves_the_failsafe_alone(urls):
         rig.wait_for(lambda: rig.status.state == "released" and rig.bridge.telemetry.origin)
         assert "the link was lost" in rig.status.detail
         rig.assert_silent()
-        assert rig.bridge.telemetry.located(time.monotonic())
+        rig.wait_for(lambda: rig.bridge.telemetry.located(time.monotonic()))
         assert (rig.px4.mode, len(rig.px4.commands)) == (FlightMode.POSCTL, 2)

@@ -63,6 +63,8 @@ class Bridge:
     def update(self, time_s: float) -> list[str]:
         """Exchange messages with the autopilot, and return the warnings that it has sent."""
         warnings = []
+        if self._engagement:
+            self._engagement.check_link(time_s)
         for message in self._link.poll(time_s):
             self.telemetry.take(message, time_s)
             # A bridge that restarts in flight cannot know who has had control meanwhile.

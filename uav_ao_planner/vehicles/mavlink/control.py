@@ -71,6 +71,11 @@ class Engagement:
         """Whether the start-up is over and we still have control."""
         return self.state in (State.FOLLOWING, State.HOLDING)
 
+    def check_link(self, time_s: float) -> None:
+        """Call before reading: a new heartbeat would hide the gap before it."""
+        if self.state is not State.RELEASED and not self._telemetry.connected(time_s):
+            self._let_go("the link was lost")
+
     def notice(self, message: Any, time_s: float) -> None:
         """Judge a message that the telemetry has just taken. Each one counts, not only the last."""
         if self.state is State.RELEASED:
@@ -90,9 +95,7 @@ class Engagement:
 
     def update(self, time_s: float, brake_mps2: float) -> None:
         """Take the next step of the start-up, and send a setpoint if one is due."""
-        if self.state is not State.RELEASED and not self._telemetry.connected(time_s):
-            self._let_go("the link was lost")
-        elif not (self.flying or self.state is State.RELEASED):
+        if not (self.flying or self.state is State.RELEASED):
             self._start_up(time_s)
         if self._streaming and time_s - self._sent_s >= _SETPOINT_PERIOD_S:
             self._sent_s = time_s
