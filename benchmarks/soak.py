@@ -62,7 +62,7 @@ class People:
                 ("users/huge/position", point_message(1e300, 0)),
                 ("users/frame/position", point_message(0, 0, "base_link")),
                 ("users/nofix/position", NavSatFix(status=NavSatStatus(status=-1))),
-                (topics.ORIGIN, NavSatFix(latitude=math.inf)),
+                ("users/lost/position", NavSatFix(latitude=math.inf)),
             )
         ]
         self._bad.append((self._list, list_message([(math.inf, 0)] * 3)))
@@ -163,10 +163,10 @@ def fly(graph: Graph, args: argparse.Namespace, tally: Counter) -> tuple[Judge, 
             tally["clock resets"] += 1
         before_s = vehicle.now_s
         people.publish(flown_s)
-        vehicle.advance()
-        flown_s += vehicle.now_s - before_s
-        for plan in listener.plans:
-            vehicle.follow(plan)
+        vehicle.advance(listener.plans)
+        flown_s += (step_s := vehicle.now_s - before_s)
+        if flown_s % 60 < step_s:
+            print(f"minute {flown_s // 60:.0f}: {resident_mb(planner):.1f} MB", file=sys.stderr)
         tally["reports of a failed solve"] += sum(
             "solve failed" in r["message"] for r in listener.reports
         )

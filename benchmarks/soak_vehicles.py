@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import time
 
-import numpy as np
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from support.planner import odometry_message
-from support.published import Published, position_in_slot
+from support.planner import IdealPilot
+from support.published import Published
 from support.ros import Graph, Process
 
 from uav_ao_planner.ros import topics
-from uav_ao_planner.ros.messages import stamp_s, to_stamp
+from uav_ao_planner.ros.messages import stamp_s
 
 LAUNCH_M = (-120.0, -90.0)
 
@@ -32,32 +31,18 @@ class IdealVehicle:
 
     def reset(self) -> None:
         self.now_s = 0.0
-        self._plans: list[Published] = []
-        self._answered = False
+        self._pilot = IdealPilot(LAUNCH_M, self._limits)
 
-    def follow(self, plan: Published) -> None:
-        self._answered = True
-        if plan.times_ns[0] / 1e9 < self.now_s + 60:  # not one from before a reset
-            self._plans = [old for old in self._plans if old.times_ns[0] < plan.times_ns[0]]
-            self._plans.append(plan)
-
-    def advance(self) -> None:
+    def advance(self, new_plans: list[Published]) -> None:
         self.now_s += self.STEP_S
-        while len(self._plans) > 1 and self._plans[1].times_ns[0] / 1e9 <= self.now_s:
-            del self._plans[0]
-        place_m, velocity_mps = np.array(LAUNCH_M), np.zeros(2)
-        if self._plans and (flown_s := self.now_s - self._plans[0].times_ns[0] / 1e9) >= 0:
-            slot, into_s = divmod(flown_s, self._limits["slot_s"])
-            here_m, next_m = (position_in_slot(self._plans[0], int(slot) + i) for i in (0, 1))
-            velocity_mps = (next_m - here_m) / self._limits["slot_s"]
-            place_m = here_m + velocity_mps * into_s
-        speed_mps, yaw_rad = np.hypot(*velocity_mps), np.arctan2(*velocity_mps[::-1])
-        message = odometry_message(*place_m, self._limits["altitude_m"], speed_mps, yaw_rad)
-        message.header.stamp = to_stamp(self.now_s)
+        message = self._pilot.odometry(self.now_s)
         self._odometry.publish(message)
-        self._answered, give_up_s = False, time.monotonic() + self.PATIENCE_S
+        give_up_s = time.monotonic() + self.PATIENCE_S
         self._clock.publish(Clock(clock=message.header.stamp))
-        self._graph.wait_for(lambda: self._answered or time.monotonic() > give_up_s, "a plan")
+        self._graph.wait_for(lambda: new_plans or time.monotonic() > give_up_s, "a plan")
+        for plan in new_plans:
+            if plan.times_ns[0] / 1e9 < self.now_s + 60:  # not one from before a reset
+                self._pilot.follow(plan)
 
 
 class SimulatedMultirotor:
@@ -82,10 +67,7 @@ class SimulatedMultirotor:
         )
         self.now_s = self._heard_s = 0.0
 
-    def follow(self, plan: Published) -> None:
-        """The follower has the plan already."""
-
-    def advance(self) -> None:
+    def advance(self, new_plans: list[Published]) -> None:
         until_s = self.now_s + 1
         self._graph.wait_for(lambda: self._heard_s >= until_s, "the clock to advance")
         self.now_s = self._heard_s

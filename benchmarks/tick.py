@@ -1,6 +1,6 @@
 """Time from the planner's timer tick to its published plan, for 10 walking users and 200 slots.
 
-    python benchmarks/tick.py [--ticks 1000] [--no-numba]
+    python benchmarks/tick.py [--ticks 1000] [--vehicle] [--no-numba]
 
 The installed planner runs as a process with its default limits. This script drives its timer
 through /clock, so the delay is seen both by the node and, with two trips over DDS, from outside.
@@ -22,14 +22,16 @@ from support.ros import Graph  # isort: skip
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Path
+from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
 from rosgraph_msgs.msg import Clock
-from support.planner import EVERY_PLAN, point_message
+from support.planner import EVERY_PLAN, IdealPilot, point_message
+from support.published import Published
 from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.ros import topics
 from uav_ao_planner.ros.messages import route_from_messages, serialise_route, to_stamp
+from uav_ao_planner.ros.parameters import SCENARIO_DEFAULTS
 from uav_ao_planner.ros.users_sources import random_walk
 
 TARGET_MS = 10.0
@@ -40,11 +42,13 @@ PAUSE_S = 0.05  # between ticks, so that each begins on an idle planner, as it d
 class Bench:
     """The planner's surroundings. Plans are taken raw: unpacking them is the reader's cost."""
 
-    def __init__(self, graph: Graph, users: int) -> None:
+    def __init__(self, graph: Graph, users: int, vehicle: bool) -> None:
         self.graph, self.now_s = graph, 100.0
         self.crowd = random_walk(users, area_m=1000, speed_mps=1.4, seed=1)
         self.latest: dict[type, tuple[float, bytes]] = {}
         self.figures: dict[str, str] = {}
+        self.pilot = IdealPilot((0, 0), SCENARIO_DEFAULTS) if vehicle else None
+        self.odometry = graph.publisher(Odometry, topics.ODOM) if vehicle else None
         self.clock = graph.publisher(Clock, topics.CLOCK)
         self.positions = [
             graph.publisher(type(point_message(0, 0)), topics.user_position(user_id))
@@ -63,11 +67,19 @@ class Bench:
     def _on_report(self, message: DiagnosticArray) -> None:
         self.figures = {pair.key: pair.value for pair in message.status[0].values}
 
+    def messages(self) -> list:
+        """Return the last plan and its schedule."""
+        return [deserialize_message(self.latest[kind][1], kind) for kind in (Path, JointTrajectory)]
+
     def advance(self) -> float:
         """Move the users and the clock on by one period; return when the clock went out."""
         self.now_s += 1
         for publisher, place in zip(self.positions, self.crowd.places_at(self.now_s), strict=True):
             publisher.publish(point_message(*place))
+        if self.pilot:
+            if len(self.latest) == 2:
+                self.pilot.follow(Published(*self.messages()))
+            self.odometry.publish(self.pilot.odometry(self.now_s))
         self.latest.clear()
         message, sent_s = Clock(clock=to_stamp(self.now_s)), time.perf_counter()
         self.clock.publish(message)
@@ -84,9 +96,8 @@ class Bench:
         return float(self.figures["solve_time_s"]), float(self.figures["tick_to_plan_s"]), outside_s
 
 
-def message_times_ms(path: bytes, schedule: bytes) -> tuple[float, float]:
+def message_times_ms(messages: list) -> tuple[float, float]:
     """Return the time to write both messages from arrays, and rclpy's from ready-made objects."""
-    messages = deserialize_message(path, Path), deserialize_message(schedule, JointTrajectory)
     route = route_from_messages(*messages)
     ways = (lambda: serialise_route(route, "map"), lambda: list(map(serialize_message, messages)))
     ours_s, rclpy_s = (min(timeit.repeat(way, number=1, repeat=50)) for way in ways)
@@ -98,21 +109,23 @@ def main() -> int:
     parser.add_argument("--ticks", type=int, default=1000)
     parser.add_argument("--users", type=int, default=10)
     parser.add_argument("--slots", type=int, default=200)
+    parser.add_argument("--vehicle", action="store_true", help="fly the plans, and send odometry")
     parser.add_argument("--no-numba", action="store_true")
     args = parser.parse_args()
     backend = "numpy" if args.no_numba or not importlib.util.find_spec("numba") else "numba"
     env = {"UAV_AO_NO_NUMBA": str(int(backend == "numpy")), "ROS_PYTHON_CHECK_FIELDS": "0"}
     with tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
-        bench = Bench(graph, args.users)
+        bench = Bench(graph, args.users, args.vehicle)
         graph.start("planner", env=env, use_sim_time=True, slots=args.slots)
         ready = {"backend": backend, "users": str(args.users)}.items()
         graph.wait_for(
             lambda: ready <= bench.figures.items(), f"the {backend} path", 900, bench.advance, 0.3
         )
         times_ms = 1e3 * np.array([bench.tick() for _ in range(WARM_UP_TICKS + args.ticks)])
-        building_ms = message_times_ms(bench.latest[Path][1], bench.latest[JointTrajectory][1])
+        building_ms = message_times_ms(bench.messages())
     table_ms = np.percentile(times_ms[WARM_UP_TICKS:], [50, 99, 100], axis=0).T
-    print(f"{args.users} users, {args.slots} slots, {backend}, {args.ticks} ticks")
+    vehicle = "in flight" if args.vehicle else "no vehicle"
+    print(f"{args.users} users, {args.slots} slots, {backend}, {vehicle}, {args.ticks} ticks")
     print(f"{'ms':34}{'median':>8}{'99%':>8}{'worst':>8}")
     names = ("solve", "timer tick to published", "/clock sent to both received")
     for name, row_ms in zip(names, table_ms, strict=True):

@@ -8,8 +8,15 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from rosgraph_msgs.msg import Clock
-from support.planner import LIMITS, USERS, list_message, odometry_message, running_planner
-from support.published import path_faults, position_in_slot, stitched_m
+from support.planner import (
+    LIMITS,
+    USERS,
+    IdealPilot,
+    list_message,
+    odometry_message,
+    running_planner,
+)
+from support.published import path_faults, stitched_m
 
 from uav_ao_planner.ros.messages import to_stamp
 
@@ -112,17 +119,14 @@ def test_the_first_plan_waits_for_odometry_and_starts_from_a_far_launch_site(tmp
 
 def test_restarts_from_odometry_only_past_the_tracking_error(tmp_path):
     with running_planner(tmp_path, use_sim_time=True, wait_for_odom=True) as planner:
-        planner.messages["odom"] = odometry_message(0, 0, 60)
-        off_m = np.array([6.0, -8.0])
+        pilot = IdealPilot((0, 0), LIMITS)
 
         def fly():
-            begun = [plan for plan in planner.plans if plan.times_ns[0] <= clock.now_s * 1e9]
-            if begun:
-                slot, part = divmod(clock.now_s - begun[-1].times_ns[0] / 1e9, 1.0)
-                here_m, next_m = (position_in_slot(begun[-1], int(slot) + i) for i in (0, 1))
-                message = odometry_message(*(here_m + part * (next_m - here_m) + off_m), 60)
-                message.header.stamp = to_stamp(clock.now_s)
-                planner.messages["odom"] = message
+            for plan in planner.plans:
+                pilot.follow(plan)
+            planner.messages["odom"] = pilot.odometry(clock.now_s)
+            begun = planner.plans and planner.plans[0].times_ns[0] / 1e9 < clock.now_s
+            planner.messages["odom"].pose.pose.position.x += 10.0 if begun else 0.0
 
         clock = SimulatedTime(planner, 0.2, fly)
         planner.wait_for(

@@ -12,7 +12,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory
 
-from support.published import Published, nanoseconds
+from support.published import Published, nanoseconds, position_in_slot
+from uav_ao_planner.ros.messages import to_stamp
 
 LIMITS = {
     "altitude_m": 60.0,
@@ -45,6 +46,30 @@ def odometry_message(x, y, z, forward_mps=0.0, yaw_rad=0.0):
     pose.orientation.z, pose.orientation.w = math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
     message.twist.twist.linear.x = float(forward_mps)
     return message
+
+
+class IdealPilot:
+    """Gives the odometry of a vehicle that is exactly where the plans say."""
+
+    def __init__(self, launch_m, limits):
+        self._launch_m, self._limits, self._plans = launch_m, limits, []
+
+    def follow(self, plan):
+        self._plans = [old for old in self._plans if old.times_ns[0] < plan.times_ns[0]] + [plan]
+
+    def odometry(self, now_s):
+        while len(self._plans) > 1 and self._plans[1].times_ns[0] / 1e9 <= now_s:
+            del self._plans[0]
+        place_m, (east_mps, north_mps), slot_s = self._launch_m, (0, 0), self._limits["slot_s"]
+        if self._plans and (flown_s := now_s - self._plans[0].times_ns[0] / 1e9) >= 0:
+            slot, into_s = divmod(flown_s, slot_s)
+            here_m, next_m = (position_in_slot(self._plans[0], int(slot) + i) for i in (0, 1))
+            east_mps, north_mps = (next_m - here_m) / slot_s
+            place_m = here_m + (next_m - here_m) * into_s / slot_s
+        motion = math.hypot(east_mps, north_mps), math.atan2(north_mps, east_mps)
+        message = odometry_message(*place_m, self._limits["altitude_m"], *motion)
+        message.header.stamp = to_stamp(now_s)
+        return message
 
 
 class Listener:

@@ -49,7 +49,7 @@ class PlannerNode(Node):
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
-        self._worker = Worker(self, self.create_guard_condition(self._report).trigger)
+        self._worker = Worker(self, self.create_guard_condition(self._on_progress).trigger)
         self._drawn: Update | None = None
         self._logged = ""
         self._due_s: dict[str, float] = {}
@@ -94,6 +94,10 @@ class PlannerNode(Node):
         self._worker.cancel()  # the plan being solved may break the new limits
         self._settings_changed = True
 
+    def _on_progress(self) -> None:
+        self._plan_wanted |= self._worker.progress.late  # again soon, not a whole period later
+        self._report()
+
     def _attend(self) -> None:
         """Read the inputs between plans, find new users, and report."""
         began_s = time.monotonic()
@@ -102,8 +106,6 @@ class PlannerNode(Node):
         self._catch_up()
         if self._is_due("discovery", DISCOVERY_PERIOD_S):
             self._inputs.discover()
-            if self._odom_offered_s == math.inf and self._inputs.odom_topic.has_publisher():
-                self._odom_offered_s = began_s
             # Users who start together are found over a moment; the first plan is for them all.
             settled, self._users_before = self._users_before, len(self._inputs.users)
             if self._plan_wanted and settled == self._users_before:
@@ -163,6 +165,8 @@ class PlannerNode(Node):
             each = f"{root}/{topics.user_position('<id>')}"
             missing.append(f"users on {each} or {self.resolve_topic_name(topics.USERS)}")
         if not inputs.vehicle and not self._worker.progress.update:
+            if self._odom_offered_s == math.inf and inputs.odom_topic.has_publisher():
+                self._odom_offered_s = time.monotonic()
             expected = 0 <= time.monotonic() - self._odom_offered_s < ODOM_GRACE_S
             if expected or self._settings["wait_for_odom"]:
                 missing.append(f"odometry on {self.resolve_topic_name(topics.ODOM)}")
