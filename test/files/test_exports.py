@@ -101,8 +101,8 @@ def test_mission_has_what_qgroundcontrol_requires(plan, tmp_path):
     items = document["mission"]["items"]
     assert [item["doJumpId"] for item in items] == list(range(1, len(items) + 1))
     assert all(len(item["params"]) == 7 for item in items)
-    assert [item["command"] for item in (*items[:2], *items[-2:])] == [22, 16, 177, 16]
-    assert items[-2]["params"][:2] == [2, 2]
+    assert [item["command"] for item in (*items[:2], *items[-2:])] == [22, 16, 16, 177]
+    assert items[-1]["params"][:2] == [2, 2]
     fence = document["geoFence"]
     (polygon,) = fence["polygons"]
     assert polygon["inclusion"]

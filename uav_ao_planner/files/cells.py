@@ -31,20 +31,22 @@ _LONGEST = 100
 
 def is_number(cell: str) -> bool:
     """Whether the cell looks like a number or an angle."""
-    text = _plain(cell)
+    text = cell if cell.isascii() and cell[:1].isdecimal() and len(cell) < 30 else _plain(cell)
     return bool(_NUMBER.fullmatch(text) or ("°" in text and _ANGLE.fullmatch(text)))
 
 
 class NumberReader:
     """Reads one table's numbers. Its other cells settle what the mark in 1,234 means."""
 
-    def __init__(self, separator: str, every_cell: Callable[[], Iterable[str]]) -> None:
+    def __init__(self, text: str, separator: str, every_cell: Callable[[], Iterable[str]]) -> None:
         self._separator, self._every_cell = separator, every_cell
+        commas_in_cells = '"' in text if separator == "," else "," in text
+        self._points_in_doubt = commas_in_cells or bool(re.search(r"\.\d{3}\.\d{3}", text))
 
     def read(self, cell: str, field: str, unit: float | None) -> float:
         """Return metres, degrees or seconds. `unit` is the size of the heading's unit."""
         try:
-            if "_" in cell or _EITHER.fullmatch(cell):
+            if "_" in cell or (self._points_in_doubt and _EITHER.fullmatch(cell)):
                 raise ValueError
             number = float(cell) * (unit or 1.0)
         except ValueError:

@@ -52,10 +52,10 @@ def write_mission(plan: Plan, path: str | Path, laps: int) -> None:
     warn(path, "a mission does not keep slot timing, so the power schedule drifts from the path")
     if len(items) > _ROOMY_ITEMS:
         warn(path, f"{len(items):,} items may be more than the autopilot holds; use fewer slots")
-    if (clearance_m := _clearance_m(plan)) < _CLOSE_M:
+    if _clearance_m(plan) < _CLOSE_M:
         warn(
             path,
-            f"the path comes within {max(clearance_m, 0):.1f} m of the fence or a zone, so the "
+            f"the path comes within {_CLOSE_M:g} m of the fence or a zone, so the "
             "autopilot may refuse it or report a breach; plan with a margin, then restore the "
             "true fence in QGroundControl",
         )
@@ -90,10 +90,11 @@ def _items(plan: Plan, laps: int) -> list[dict[str, Any]]:
         speed_mps = min(max(round(leg_mps, 2), _SLOWEST_MPS), scenario.max_speed_mps)
         if len(stops) > 1 and abs(speed_mps - commanded_mps) > _SPEED_STEP * commanded_mps:
             add(_CHANGE_SPEED, _GROUND_SPEED, commanded_mps := speed_mps, -1)  # -1: same throttle
+    # The loop closes before the jump, because MAVSDK's importer lands a jump one item late.
+    # No return to launch follows: its straight line could cross a zone.
+    add(_WAYPOINT, 0, 0, 0, None, *places[0])
     if laps > 1:
         add(_JUMP, waypoint_ids[0], laps - 1)
-    # No return to launch: its straight line could cross a zone.
-    add(_WAYPOINT, 0, 0, 0, None, *places[0])
     return items
 
 
@@ -128,4 +129,4 @@ def _clearance_m(plan: Plan) -> float:
         depths_m.append(fence_excess_m(fence, path_m).max())
     if zones is not None:
         depths_m.append(zone_depth_m(zones, path_m, np.roll(path_m, -1, axis=0)).max())
-    return 0.0 - float(max(depths_m))
+    return -float(max(depths_m))

@@ -46,7 +46,9 @@ def table_samples(text: str, path: str | Path, with_time: bool) -> Iterator[Samp
     _warn_of_unused(header, columns, path, with_time)
     numeric = [column.at for field, column in columns.items() if field not in ("id", "date")]
     numbers = NumberReader(
-        header.separator, lambda: (cells[i] for _, cells in _body(text, header) for i in numeric)
+        text,
+        header.separator,
+        lambda: (cells[i] for _, cells in _body(text, header) for i in numeric),
     )
     degrees_as_x_y = _DegreesAsMetres(columns)
     for count, (line, cells) in enumerate(_body(text, header)):
