@@ -12,8 +12,7 @@ from uav_ao_planner.model.check import path_violations
 from uav_ao_planner.model.errors import InfeasibleError, InputError
 from uav_ao_planner.model.plan import Plan, checked_plan
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.refuge import check_start, refuge
+from uav_ao_planner.solver.refuge import check_start, refuge_m
 from uav_ao_planner.solver.starts import initial_path_m
 from uav_ao_planner.solver.warm import warm_positions_m
 
@@ -81,5 +80,4 @@ def _safe_positions_m(scenario: Scenario, warm_start: Plan | None) -> Array:
         positions_m = warm_positions_m(scenario, warm_start)[0]
         if not path_violations(scenario, positions_m):
             return positions_m
-    problem = Problem(scenario)
-    return problem.metres(refuge(problem))
+    return refuge_m(scenario)

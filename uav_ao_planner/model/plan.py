@@ -107,6 +107,6 @@ def _table(mapping: Mapping[str, Any], key: str, shape: tuple[int, int]) -> Arra
         table = np.array(mapping[key], float)
     except (TypeError, ValueError, OverflowError):
         table = np.empty(0)
-    if table.shape != shape or not np.isfinite(table).all():
-        raise InputError(f"{key}: expected {shape[0]} rows of {shape[1]} finite numbers")
+    if table.shape != shape or not (np.abs(table) <= 1e15).all():
+        raise InputError(f"{key}: expected {shape[0]} rows of {shape[1]} numbers below 1e15")
     return table

@@ -1,4 +1,4 @@
-"""The outer loop: a power step and a trajectory step in turn, with momentum."""
+"""One path on its way to a local optimum, with ADMM's state and the water levels."""
 
 from __future__ import annotations
 
@@ -9,151 +9,108 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Status
-from uav_ao_planner.solver.kernels import Kernels
-from uav_ao_planner.solver.layout import BEND, COPY, FORCE, MASS, PENALTY, PLACE, SPLIT_ROWS, STEP
+from uav_ao_planner.solver.layout import FIRST_RATE, ITERATIONS, MERIT, RATE, SPLIT_ROWS
 from uav_ao_planner.solver.peak import level_under_cap
 from uav_ao_planner.solver.problem import Problem
 
-T = dict(
-    s0=0.3,
-    s1=1.0,
-    s2=3.0,
-    s3=0.5,
-    b0=0.3,
-    b1=1.0,
-    b2=3.0,
-    b3=0.5,
-    p0=0.3,
-    p1=1.0,
-    p2=3.0,
-    p3=0.5,
-    init=0.3,
-    binit=1.0,
-    pinit=1.0,
-    n=8,
-    nl=12,
-    t0=1.0,
-    t1=2.0,
-    mx=0.97,
-    tol=2e-5,
-    ptol=0.02,
-    wtol=0.1,
-    back=0.0, ch=3,
-)
-MAX_ITERATIONS = 400
+MAX_ITERATIONS = 500
+_NO_PROGRESS = np.array([0.0, 0.0, 0.0, 0.0, -math.inf, math.inf, math.inf])
+_ROUGH_GAP, _EXACT_GAP = 0.02, 1e-8
 
 
 class Alternation:
-    """One path on its way to a local optimum, with ADMM's state and the water levels."""
+    """The state that `iteration.alternate` works on, and the clock, which it cannot read."""
 
     def __init__(
         self,
-        kernels: Kernels,
         problem: Problem,
         path: Array,
         levels: Array | None = None,
         splits: Array | None = None,
     ) -> None:
-        self.kernels, self.problem = kernels, problem
-        self.path, self.probe = path, path.copy()
-        self.prices = np.empty(problem.slots)
+        slots = problem.slots
+        self.problem, self.path, self._probe = problem, path, path.copy()
+        self.prices, self.pull = np.empty(slots), np.empty((3, slots))
         self.prices.fill(1.0)
-        self.pull = np.empty((3, problem.slots))
-        self.iterations = self.streak = 0
-        self.merit = -math.inf
-        self.gain = self.change = math.inf
-        self.hopeless = False
-        step, bend = problem.max_step, problem.max_bend
-        self.gains = np.array(
-            [
-                [T["s0"] / step, T["s1"], T["s2"], T["s3"]],
-                [T["b0"] / bend / step, T["b1"], T["b2"], T["b3"]],
-                [T["p0"], T["p1"], T["p2"], T["p3"]],
-            ]
+        self._progress, self._cold = _NO_PROGRESS.copy(), splits is None
+        self.splits = (
+            np.zeros((problem.split_count, SPLIT_ROWS, slots)) if splits is None else splits
         )
-        self.sweeps = T["n"] if problem.free and bend == math.inf else T["nl"]
         if levels is None:
-            levels = np.full(len(problem.weights), 2.0 + problem.fill_budget / problem.slots)
+            levels = np.empty(len(problem.weights))
+            levels.fill(2.0 + problem.fill_budget / slots)
             if problem.capped:
-                kernels.water_fill(
-                    problem.users, problem.weights, problem.fill_budget, path, levels, 0.1
-                )
+                problem.fill(path, levels, 0.1)
         self.levels = levels
-        self.first_rate = self.rate = self.level(path)
-        self._gather(path)
-        self.splits = self._first_splits() if splits is None else splits
+        self.own_power_step = problem.capped
 
-    def level(self, path: Array, exact: bool = False) -> float:
-        """Take the power step on a path, and return the common rate / weight."""
-        problem = self.problem
-        if problem.capped:
-            tolerance = 1e-8 if exact else T["ptol"]
-            return level_under_cap(self.kernels, problem, path, self.levels, self.prices, tolerance)
-        return self.kernels.water_fill(
-            problem.users,
-            problem.weights,
-            problem.fill_budget,
-            path,
-            self.levels,
-            0.0 if exact else T["wtol"],
+    @property
+    def iterations(self) -> int:
+        """The steps taken."""
+        return int(self._progress.item(ITERATIONS))
+
+    @property
+    def first_rate(self) -> float:
+        """The rate / weight of the first path, nearly; 0 before the first step."""
+        return float(self._progress.item(FIRST_RATE))
+
+    @property
+    def merit(self) -> float:
+        """The rate / weight that the path would have if it kept the limits."""
+        return -math.inf if self.hopeless else float(self._progress.item(MERIT))
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether this path cannot be made to keep the limits."""
+        return math.isnan(self._progress.item(MERIT))
+
+    def level(self, path: Array) -> float:
+        """Fit the water levels and the prices to a path exactly; return the rate / weight."""
+        if self.problem.capped:
+            return level_under_cap(self.problem, path, self.levels, self.prices, _EXACT_GAP)
+        return self.problem.fill(path, self.levels, 0.0)
+
+    def power_step(self, path: Array) -> float:
+        """With `own_power_step`, stand in for water-filling: fill `pull`, and return the rate."""
+        problem, levels, prices = self.problem, self.levels, self.prices
+        rate = level_under_cap(problem, path, levels, prices, _ROUGH_GAP)
+        problem.kernels.gather_pull(
+            problem.users, problem.weights, path, levels, prices, rate, self.pull
         )
-
-    def _gather(self, path: Array) -> None:
-        problem = self.problem
-        self.kernels.gather_pull(
-            problem.users, problem.weights, path, self.levels, self.prices, self.rate, self.pull
-        )
-
-    def _first_splits(self) -> Array:
-        problem, path = self.problem, self.path
-        splits = np.zeros((3, SPLIT_ROWS, problem.slots))
-        steps = splits[STEP, COPY:FORCE]
-        steps[:, :-1], steps[:, -1] = path[:, 1:] - path[:, :-1], path[:, 0] - path[:, -1]
-        mass = self.pull[MASS].sum() / problem.slots
-        splits[STEP, PENALTY] = stiff = (
-            T["init"] * mass * (problem.spread + 1) / problem.max_step**2
-        )
-        if problem.max_bend < math.inf:
-            bends = steps - np.roll(steps, 1, axis=1)
-            splits[BEND, COPY:FORCE] = bends * (
-                problem.max_bend / np.maximum(np.hypot(*bends), problem.max_bend)
-            )
-            splits[BEND, PENALTY] = T["binit"] * stiff * problem.max_step / problem.max_bend
-        if problem.walled:
-            splits[PLACE, COPY:FORCE] = path
-            splits[PLACE, PENALTY] = T["pinit"] * mass
-        return splits
-
-    def steady(self, tolerance: float) -> bool:
-        """Return whether the last step was worth less than this share of the rate."""
-        return self.gain < tolerance and self.change < T["ch"] * tolerance
+        return rate
 
     def run(self, tolerance: float, deadline: float, most: int = MAX_ITERATIONS) -> Status:
-        """Alternate until `steady`, or until there have been `most` steps in all."""
-        while not self.steady(tolerance):
-            if self.iterations >= most or self.hopeless:
-                return "iteration_limit"
-            if self.iterations and perf_counter() >= deadline:
+        """Step at least once, until a step is worth less than `tolerance`, or `most` in all."""
+        problem, done = self.problem, self.iterations
+        while not self.hopeless:
+            if done >= most or (done and perf_counter() >= deadline):
+                goal = done
+            elif self.own_power_step:
+                goal = done + 1
+                self._progress[RATE] = self.power_step(self._probe)
+            else:
+                goal = most if deadline == math.inf else done + 1
+            if problem.kernels.alternate(
+                problem.users,
+                problem.weights,
+                0.0 if self.own_power_step else problem.fill_budget,
+                problem.bounds,
+                problem.fence,
+                problem.zones,
+                self.path,
+                self._probe,
+                self.levels,
+                self.prices,
+                self.pull,
+                self.splits,
+                self._progress,
+                self._cold,
+                tolerance,
+                goal,
+            ):
+                return "converged"
+            if goal == done < most:
                 return "time_limit"
-            self._step()
-        return "converged"
-
-    def _step(self) -> None:
-        kernels, problem = self.kernels, self.problem
-        probe, splits, bounds = self.probe, self.splits, problem.bounds
-        if self.iterations:
-            self.rate = self.level(probe)
-            self._gather(probe)
-        unearned = kernels.unearned_gain(probe, splits, bounds, problem.walled)
-        earlier, self.merit = self.merit, self.rate * (1 - abs(unearned) if abs(unearned) > .05 else 1 - unearned)
-        if not abs(unearned) < 1e3:  # the forces grow without end when the limits cannot be met
-            self.hopeless, self.merit = True, -math.inf
-            return
-        self.change = abs(self.merit - earlier) / self.rate if self.iterations else 0.0
-        self.streak = self.streak + 1 if self.merit >= earlier * (1 - T["back"]) else 1
-        momentum = min((self.streak - 1 + T["t0"]) / (self.streak + T["t0"] + T["t1"]), T["mx"])
-        self.gain = kernels.advance(
-            self.pull, self.path, probe, splits, bounds, problem.fence, problem.zones, self.gains, self.sweeps, momentum
-        )
-        self.iterations += 1
-        if T.get("v"): print(self.iterations,self.merit,self.rate,self.gain,np.array(kernels.extremes(self.path))/[problem.max_step,problem.max_bend])
+            if (done := goal) >= most:
+                break
+        return "iteration_limit"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.layout import PINNED
 from uav_ao_planner.solver.loops import Loop
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.routing import Roads
@@ -17,7 +16,7 @@ _MOST_FLIPS = 4
 def rerouted(problem: Problem, path: Array) -> Array:
     """Return a (2, N) path like this one that goes around the zones, on their nearer sides."""
     stops = _sampled(problem, path)
-    return Roads(problem, stops.points).through(stops).flown(problem, shrink=False)
+    return Roads(problem, stops.points).through(stops).flown(problem)
 
 
 def detours(problem: Problem, path: Array) -> list[Array]:
@@ -27,10 +26,10 @@ def detours(problem: Problem, path: Array) -> list[Array]:
     if not loops:
         return []
     loops += _halves(stops)
-    if problem.bounds[PINNED]:
-        loops = [_from(stops.points[0], loop) for loop in loops]
+    if problem.pinned:
+        loops = [_from(problem.start, loop) for loop in loops]
     roads = Roads(problem, stops.points)
-    return [roads.through(loop).flown(problem, shrink=False) for loop in loops]
+    return [roads.through(loop).flown(problem) for loop in loops]
 
 
 def _sampled(problem: Problem, path: Array) -> Loop:
@@ -59,7 +58,9 @@ def _flips(problem: Problem, path: Array, stops: Loop) -> list[Loop]:
             away = np.flatnonzero(~near[order])
             kept = order[away[0] : away[-1] + 1] if away.size else order[[count // 2]]
             far_side = 2 * centre - points[middle]
-            loop = Loop(np.append(stops.points[kept], far_side), np.append(stops.shares[kept], 0.02))
+            loop = Loop(
+                np.append(stops.points[kept], far_side), np.append(stops.shares[kept], 0.02)
+            )
             found.append((len(stretch), loop))
     return [loop for _, loop in sorted(found, key=lambda pair: -pair[0])[:_MOST_FLIPS]]
 

@@ -1,4 +1,4 @@
-"""The one scalar projection that both code paths share."""
+"""The one scalar projection, which both code paths share."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A loop of waypoints, and how to fly it in one lap."""
+"""A loop of waypoints."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.layout import PINNED
 from uav_ao_planner.solver.problem import Problem
 
 
@@ -17,22 +16,14 @@ class Loop(NamedTuple):
     points: Array
     shares: Array
 
-    def backwards(self) -> Loop:
-        """Return the loop in the other direction, from the same first point."""
-        order = -np.arange(len(self.points))
-        return Loop(self.points[order], self.shares[order])
+    def flown(self, problem: Problem) -> Array:
+        """Return the (2, N) path of one lap, too fast if the loop is too long."""
+        stops = np.array([self.points.real, self.points.imag])
+        return fly(problem, stops, self.shares, np.arange(len(self.points)), shrink=False)
 
-    def flown(self, problem: Problem, shrink: bool) -> Array:
-        """Return a (2, N) path. A loop too long for one lap is shrunk, or else flown too fast."""
-        points, shares = self
-        knots = np.concatenate([points, points[:1]]).repeat(2)[:-1]
-        spans = np.abs(knots[1:] - knots[:-1]) / problem.max_step
-        travel, total = float(np.add.reduce(spans)), float(np.add.reduce(shares))
-        spans[::2] = shares * (max(problem.slots - travel, 0.0) / total)
-        times = np.zeros(len(knots))
-        np.add.accumulate(spans, out=times[1:])
-        if shrink and travel > problem.slots:
-            middle = points[0] if problem.bounds[PINNED] else points @ shares / total
-            knots = middle + (knots - middle) * (problem.slots / travel)
-        path = np.interp(np.arange(problem.slots) * (times[-1] / problem.slots), times, knots)
-        return np.array([path.real, path.imag])
+
+def fly(problem: Problem, stops: Array, shares: Array, order: Array, shrink: bool) -> Array:
+    """Call the kernel of this name."""
+    shares.setflags(write=False)  # like a scenario's weights, or numba would compile it again
+    slots, max_step = problem.slots, problem.max_step
+    return problem.kernels.fly(stops, shares, order, slots, max_step, shrink, problem.pinned)

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels import Kernels
 from uav_ao_planner.solver.problem import Problem
 
 
 def level_under_cap(
-    kernels: Kernels, problem: Problem, path: Array, levels: Array, prices: Array, tolerance: float
+    problem: Problem, path: Array, levels: Array, prices: Array, tolerance: float
 ) -> float:
     """Improve `levels` (K,) and `prices` (N,) in place; return a bound on rate / weight.
 
@@ -22,7 +21,7 @@ def level_under_cap(
     weights = problem.weights
 
     def fill(levels: Array, prices: Array) -> tuple[float, Array, Array]:
-        rates, pools = kernels.fill_capped(
+        rates, pools = problem.kernels.fill_capped(
             problem.users, path, levels, prices, problem.fill_budget, problem.fill_peak
         )
         return float(levels @ rates / (levels @ weights)), rates, pools

@@ -11,6 +11,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.check import SLACK, SLACK_M
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.kernels import vectorised_kernels
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.routing import free_places
 
@@ -38,23 +39,32 @@ def check_start(scenario: Scenario) -> None:
         raise InfeasibleError("max_accel_mps2", reason)
 
 
-def refuge(problem: Problem) -> Array:
-    """Return a (2, N) hover or, from a moving start, the shortest shuttle along its line.
+def refuges(problem: Problem) -> list[Array]:
+    """Return (2, N) loops that go nowhere: a hover or, from a moving start, a shuttle and circles.
 
-    It keeps the speed and acceleration limits. A shuttle may break the airspace's.
+    The first keeps the speed and acceleration limits. From a moving start, any may break others.
     """
-    _, _, pinned, x, y, entry_x, entry_y = problem.bounds.tolist()
-    if not pinned:
-        place = min(free_places(problem, np.zeros(1, complex)), key=abs)
-        return np.array([[place.real], [place.imag]]).repeat(problem.slots, axis=1)
-    speed, bend = math.hypot(entry_x, entry_y), problem.max_bend - problem.rounding
-    along = np.zeros(problem.slots)
-    if speed > bend > 0:
-        slot = np.arange(problem.slots)
-        braking = min(speed - bend, problem.max_step) - bend * np.minimum(
-            slot, problem.slots - slot
-        )
+    slots, speed = problem.slots, abs(problem.entry)
+    bend = problem.max_bend - problem.rounding
+    if not problem.pinned:
+        loops = [np.full(slots, min(free_places(problem, np.zeros(1, complex)), key=abs))]
+    elif speed <= bend:
+        loops = [np.full(slots, problem.start)]
+    else:
+        slot, first = np.arange(slots), min(speed - bend, problem.max_step)
+        braking = first - bend * np.minimum(slot, slots - slot)
         # Creep back just fast enough to close the loop.
         creep = np.min(-np.cumsum(np.sort(braking)[::-1])[:-1] / slot[:0:-1])
-        along[1:] = np.cumsum(np.maximum(braking, creep))[:-1] / speed
-    return np.array([x + along * entry_x, y + along * entry_y])
+        laps = max(int(slots * bend / (2 * math.pi * first)), 1)
+        turning = first * np.exp(2j * math.pi * laps * slot / slots)
+        loops = [
+            problem.start + (np.cumsum(steps) - steps) * (problem.entry / speed)
+            for steps in (np.maximum(braking, creep), turning, turning.conj())
+        ]
+    return [np.array([loop.real, loop.imag]) for loop in loops]
+
+
+def refuge_m(scenario: Scenario) -> Array:
+    """Return the first of the `refuges` as (N, 2) metres."""
+    problem = Problem(scenario, vectorised_kernels())
+    return problem.metres(refuges(problem)[0])

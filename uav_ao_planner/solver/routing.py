@@ -13,7 +13,6 @@ import numpy as np
 from uav_ao_planner.model.airspace import zone_depth_m
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
-from uav_ao_planner.solver.layout import PINNED, START_X, START_Y
 from uav_ao_planner.solver.loops import Loop
 from uav_ao_planner.solver.problem import Problem
 
@@ -65,9 +64,9 @@ class Roads:
     def __init__(self, problem: Problem, stops: Array) -> None:
         from scipy.sparse.csgraph import floyd_warshall
 
-        places, pinned = free_places(problem, stops), problem.bounds[PINNED]
+        places, pinned = free_places(problem, stops), problem.pinned
         if pinned:
-            places = np.append(complex(problem.bounds[START_X], problem.bounds[START_Y]), places)
+            places = np.append(problem.start, places)
         self.places, planar = places, np.column_stack([places.real, places.imag])
         first, second = np.triu_indices(len(places), 1)
         for zone in problem.zones.T - (0.0, 0.0, 1.001 * problem.margin):

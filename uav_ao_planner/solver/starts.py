@@ -2,70 +2,65 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
-from uav_ao_planner.solver.alternation import T
-from uav_ao_planner.solver.kernels import Kernels
-from uav_ao_planner.solver.loops import Loop
+from uav_ao_planner.solver.loops import Loop, fly
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.routing import Roads, inside_fence
 
 _MOST_STOPS = 100
-T.update(tries=3, cand=None)
 
 
 def initial_path_m(scenario: Scenario) -> Array:
     """Return the first cold start, (N, 2). It may break the limits, most of all at its corners."""
-    problem = Problem(scenario)
-    return problem.metres(cold_starts(backend.choose(can_wait=True), problem)[0])
+    problem = Problem(scenario, backend.choose(can_wait=True))
+    return problem.metres(cold_starts(problem)[0])
 
 
-def cold_starts(kernels: Kernels, problem: Problem) -> list[Array]:
+def cold_starts(problem: Problem) -> list[Array]:
     """Return (2, N) paths that tour the users: both ways round if the start is moving."""
-    points, shares = _stops(problem)
-    points = inside_fence(problem, points)
-    _, _, pinned, x, y, entry_x, entry_y = problem.bounds.tolist()
-    if pinned:
-        points, shares = np.append(complex(x, y), points), np.append(0.0, shares)
-    roads = Roads(problem, points) if problem.zones.size else None
-    if roads is None:
-        order = _tour(kernels, problem, np.abs(points - points[:, None]))
-    else:
-        nearest = roads.nearest(points)
-        order = _tour(kernels, problem, roads.lengths[np.ix_(nearest, nearest)])
-    loop = Loop(points[order], shares[order])
-    if roads is not None:
-        loop = roads.through(loop)
-    moving = math.hypot(entry_x, entry_y) > problem.max_bend
-    loops = [loop, loop.backwards()] if moving else [loop]
-    return [loop.flown(problem, shrink=roads is None) for loop in loops]
+    stops, shares = problem.users, problem.weights
+    if len(shares) > _MOST_STOPS:
+        stops, shares = _clusters(stops, shares)
+    if not problem.free:
+        points = inside_fence(problem, stops[0] + 1j * stops[1])
+        if problem.pinned:
+            points, shares = np.append(problem.start, points), np.append(0.0, shares)
+        if problem.zones.size:
+            return _around_zones(problem, points, shares)
+        stops = np.array([points.real, points.imag])
+    orders = _tours(problem, problem.kernels.distances_between(stops))
+    return [fly(problem, stops, shares, order, True) for order in orders]
 
 
-def _stops(problem: Problem) -> Loop:
-    """Return places to visit, in no order, with their weights. A crowd is grouped into clusters."""
-    points = problem.users[0] + 1j * problem.users[1]
-    if len(points) <= _MOST_STOPS:
-        return Loop(points, problem.weights)
+def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]:
+    roads = Roads(problem, points)
+    nearest = roads.nearest(points)
+    return [
+        roads.through(Loop(points[order], shares[order] / np.bincount(order)[order])).flown(problem)
+        for order in _tours(problem, roads.lengths[np.ix_(nearest, nearest)])
+    ]
+
+
+def _tours(problem: Problem, distances: Array) -> list[Array]:
+    order = problem.kernels.shortest_tour(distances, 1 if len(distances) < 8 else 2)
+    if abs(problem.entry) > problem.max_bend:
+        return [order, order[-np.arange(len(order))]]
+    return [order]
+
+
+def _clusters(users: Array, weights: Array) -> tuple[Array, Array]:
+    """Group a crowd around points that are far apart; return the groups' centres and weights."""
+    points = users[0] + 1j * users[1]
     gaps, groups = np.abs(points), np.zeros(len(points), int)
     for group in range(1, _MOST_STOPS):
         distances = np.abs(points - points[gaps.argmax()])
         groups[distances < gaps] = group
         np.minimum(gaps, distances, out=gaps)
-    shares = np.bincount(groups, problem.weights)
-    x, y = (np.bincount(groups, problem.weights * axis) for axis in problem.users)
-    return Loop((x + 1j * y)[shares > 0] / shares[shares > 0], shares[shares > 0])
-
-
-def _tour(kernels: Kernels, problem: Problem, lengths: Array) -> Array:
-    """Return a visiting order that begins at stop 0."""
-    if len(lengths) < 4:
-        return np.arange(len(lengths))
-    whole = (lengths * (1e6 / (lengths.max() + 1e-300)) + 0.5).astype(np.int64)
-    order = kernels.shortest_tour(whole, T["tries"]).tolist()
-    first = order.index(0)
-    return np.array(order[first:] + order[:first])
+    shares = np.bincount(groups, weights)
+    kept = shares > 0
+    centres = [np.bincount(groups, weights * axis)[kept] / shares[kept] for axis in users]
+    return np.array(centres), shares[kept]

@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""How the kernels are compiled: on first use, cached on disk, and releasing the GIL."""
 
 from __future__ import annotations
 
@@ -9,14 +9,20 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering lets sums vectorise. NaN and infinity keep their meaning, so checks still see them.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
-
-def kernel(function: Function) -> Function:
-    """Compile on first use, cached on disk and releasing the GIL."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+def _compiled(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written, as on a read-only root file system
         return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with reordering, so that sums vectorise. NaN and infinity keep their meaning."""
+    return _compiled(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
+def exact_kernel(function: Function) -> Function:
+    """Compile with the arithmetic as written, where its rounding matters."""
+    return _compiled(function, fastmath=False)

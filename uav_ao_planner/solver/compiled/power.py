@@ -110,40 +110,57 @@ def gather_pull(
 
 
 @kernel
+def _summed_log1p(snr: Array) -> float:
+    """One logarithm of a product, unless 1 + SNR would lose the digits of weak signals."""
+    product = 1.0
+    for n in range(snr.size):
+        product *= 1.0 + snr[n]
+    if product > 1.01:
+        return math.log(product)
+    growth = 0.0
+    for n in range(snr.size):
+        growth += snr[n] + snr[n] * growth
+    return math.log1p(growth)
+
+
+@kernel
 def schedule(
     users: Array,
+    weights: Array,
     path: Array,
     levels: Array,
     prices: Array,
-    budget: float,
-    peak: float,
-    unit_w: float,
-) -> tuple[Array, Array]:
-    user_count, slots = users.shape[1], path.shape[1]
-    power = np.empty((slots, user_count))
+    caps: tuple[float, float],
+    units: tuple[float, float],
+) -> tuple[Array, Array, float, float]:
+    slots = path.shape[1]
+    heights, output = np.empty(slots), np.zeros(slots)
+    for n in range(slots):
+        heights[n] = 1.0 / prices[n]
+    for k in range(levels.size):
+        x, y, level = users[0, k], users[1, k], levels[k]
+        for n in range(slots):
+            depth = level * heights[n] - (1.0 + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2)
+            output[n] += depth if depth > 0.0 else 0.0
     total = highest = 0.0
     for n in range(slots):
-        x, y, height, output = path[0, n], path[1, n], 1.0 / prices[n], 0.0
-        for k in range(user_count):
-            depth = levels[k] * height - (1.0 + (x - users[0, k]) ** 2 + (y - users[1, k]) ** 2)
-            depth = depth if depth > 0.0 else 0.0
-            power[n, k] = depth
-            output += depth
-        total += output
-        highest = max(highest, output)
-    scale = min(budget / total, peak / highest)
-    # Multiplying (1 + SNR) saves logarithms, and holding the product less 1 keeps weak ones exact.
+        total += output[n]
+        highest = max(highest, output[n])
+    scale = min(caps[0] / total, caps[1] / highest)
     block = max(int(700.0 / max(math.log1p(highest * scale), 1e-3)), 1)
-    rates, growth = np.zeros(user_count), np.zeros(user_count)
-    for first in range(0, slots, block):
-        for n in range(first, min(first + block, slots)):
-            x, y = path[0, n], path[1, n]
-            for k in range(user_count):
-                depth = power[n, k] * scale
-                snr = depth / (1.0 + (x - users[0, k]) ** 2 + (y - users[1, k]) ** 2)
-                growth[k] += snr + snr * growth[k]
-                power[n, k] = depth * unit_w
-        for k in range(user_count):
-            rates[k] += math.log1p(growth[k])
-            growth[k] = 0.0
-    return power, rates
+    power_w, rates, snr = np.empty((slots, levels.size)), np.zeros(levels.size), np.empty(slots)
+    least, total_w = math.inf, 0.0
+    for k in range(levels.size):
+        x, y, level = users[0, k], users[1, k], levels[k]
+        for n in range(slots):
+            cost = 1.0 + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2
+            depth = (level * heights[n] - cost) * scale
+            depth = depth if depth > 0.0 else 0.0
+            snr[n], output[n] = depth / cost, depth * units[0]
+            total_w += depth * units[0]
+        for n in range(slots):
+            power_w[n, k] = output[n]
+        for first in range(0, slots, block):
+            rates[k] += _summed_log1p(snr[first : first + block]) * units[1]
+        least = min(least, rates[k] / weights[k])
+    return power_w, rates, least, total_w

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
@@ -15,7 +17,7 @@ def _inserted(lengths: Array, first: int) -> Array:
     tour, gaps = np.full(count + 1, first), lengths[first].copy()
     gaps[first] = -1
     for size in range(1, count):
-        stop = gaps.argmax()
+        stop = _least(gaps, gaps, -1)
         least, place = 1 << 62, 0
         for i in range(size):
             a, b = tour[i], tour[i + 1]
@@ -83,11 +85,53 @@ def _improve(lengths: Array, tour: Array) -> int:
 
 
 @kernel
-def shortest_tour(lengths: Array, tries: int) -> Array:
+def _costs(distances: Array) -> Array:
+    count, longest = len(distances), 1e-300
+    for distance in distances.flat:
+        longest = max(longest, distance)
+    costs = np.empty((count, count), np.int32)
+    for i in range(count):
+        for j in range(count):
+            share = distances[i, j] / longest
+            costs[i, j] = np.int32(share * math.sqrt(math.sqrt(share)) * 1e6 + 1.5)
+    return costs
+
+
+@kernel
+def _least(first: Array, second: Array, sign: int) -> int:
+    """Return where sign * (first + second) is least."""
+    place = 0
+    for i in range(len(first)):
+        if sign * (first[i] + second[i]) < sign * (first[place] + second[place]):
+            place = i
+    return place
+
+
+@kernel
+def shortest_tour(distances: Array, tries: int) -> Array:
+    costs = _costs(distances)
+    count, lengths = len(costs), costs.copy()
+    onward = np.empty(count, np.int32)
+    for stop in range(count):
+        for j in range(count):
+            onward[j] = lengths[stop, j]
+        for i in range(count):
+            via = onward[i]
+            for j in range(count):
+                lengths[i, j] = min(lengths[i, j], np.int32(via + onward[j]))
     shortest, best = 1 << 62, np.empty(0, np.int64)
     for attempt in range(tries):
-        tour = _inserted(lengths, attempt * len(lengths) // tries)
+        tour = _inserted(lengths, attempt * count // tries)
         length = _improve(lengths, tour)
         if length < shortest:
             shortest, best = length, tour
-    return best
+    order, size, at, first = np.empty(count * count, np.int64), 0, 0, 0
+    while best[first]:
+        first += 1
+    for place in range(count):
+        goal = best[(first + place + 1) % count]
+        while costs[at, goal] > lengths[at, goal]:
+            order[size], size = at, size + 1
+            at = _least(costs[at], lengths[goal], 1)
+        order[size], size, at = at, size + 1, goal
+    return order[:size]

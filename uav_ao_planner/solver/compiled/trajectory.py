@@ -11,6 +11,11 @@ from uav_ao_planner.solver import discs
 from uav_ao_planner.solver.compiled import banded
 from uav_ao_planner.solver.compiled.airspace import move_inside, walls_along
 from uav_ao_planner.solver.compiled.jit import kernel
+from uav_ao_planner.solver.compiled.splits import (
+    backward_difference,
+    forward_difference,
+    set_penalties,
+)
 from uav_ao_planner.solver.layout import (
     BEND,
     COPY,
@@ -30,65 +35,13 @@ from uav_ao_planner.solver.layout import (
     STEP,
 )
 
-_nearest_first_step = kernel(discs.nearest_first_step)
-
-
-@kernel
-def _forward_difference(values: Array, out: Array) -> None:
-    last = values.shape[1] - 1
-    for axis in range(2):
-        for n in range(last):
-            out[axis, n] = values[axis, n + 1] - values[axis, n]
-        out[axis, last] = values[axis, 0] - values[axis, last]
-
-
-@kernel
-def _backward_difference(values: Array, out: Array) -> None:
-    last = values.shape[1] - 1
-    for axis in range(2):
-        out[axis, 0] = values[axis, 0] - values[axis, last]
-        for n in range(last):
-            out[axis, n + 1] = values[axis, n + 1] - values[axis, n]
-
-
-@kernel
-def _set_penalty(
-    split: Array, floor: float, mean_gain: float, gain: float, reach: float, keep: float
-) -> None:
-    slots = split.shape[1]
-    total = 0.0
-    for n in range(slots):
-        total += math.sqrt(split[FORCE, n] ** 2 + split[FORCE + 1, n] ** 2)
-    floor += mean_gain * total / (slots * reach)
-    gain /= reach
-    for n in range(slots):
-        wanted = floor + gain * math.sqrt(split[FORCE, n] ** 2 + split[FORCE + 1, n] ** 2)
-        kept = keep * split[PENALTY, n]
-        split[PENALTY, n] = wanted if wanted > kept else kept
-
-
-@kernel
-def set_penalties(pull: Array, splits: Array, bounds: Array, gains: Array, walled: bool) -> None:
-    mass = 0.0
-    for n in range(pull.shape[1]):
-        mass += pull[MASS, n]
-    mass /= pull.shape[1]
-    step, bend = bounds[MAX_STEP], bounds[MAX_BEND]
-    _set_penalty(splits[STEP], gains[0, 0] * mass, gains[0, 1], gains[0, 2], step, gains[0, 3])
-    if bend > 0.0:
-        _set_penalty(splits[BEND], gains[1, 0] * mass, gains[1, 1], gains[1, 2], bend, gains[1, 3])
-        if bounds[PINNED]:
-            force = math.hypot(splits[STEP, FORCE, 0], splits[STEP, FORCE + 1, 0])
-            first = splits[BEND, PENALTY, 1] + gains[1, 2] * force / bend
-            splits[STEP, PENALTY, 0] = max(splits[STEP, PENALTY, 0], first)
-    if walled:
-        _set_penalty(splits[PLACE], gains[2, 0] * mass, gains[2, 1], gains[2, 2], step, gains[2, 3])
+nearest_first_step = kernel(discs.nearest_first_step)
 
 
 @kernel
 def _assemble(pull: Array, splits: Array, bent: bool, walled: bool, band: Array) -> None:
     last = pull.shape[1] - 1
-    step, bend = splits[STEP, PENALTY], splits[BEND, PENALTY]
+    step, bend = splits[STEP, PENALTY], splits[BEND if bent else STEP, PENALTY]
     band[0, 0] = pull[MASS, 0] + step[0] + step[last]
     for n in range(last):
         band[0, n + 1] = pull[MASS, n + 1] + step[n + 1] + step[n]
@@ -143,11 +96,13 @@ def _update_in_walls(split: Array, path: Array, walls: Array, pinned: bool, dept
 
 
 @kernel
-def _scale_forces(split: Array, down: bool) -> None:
-    for n in range(split.shape[1]):
-        scale = 1.0 / split[PENALTY, n] if down else split[PENALTY, n]
-        split[FORCE, n] *= scale
-        split[FORCE + 1, n] *= scale
+def _scale_forces(splits: Array, bent: bool, down: bool) -> None:
+    """Between forces and ADMM's scaled duals."""
+    for limit in range(len(splits)):
+        for n in range(splits.shape[2] if bent or limit != BEND else 0):
+            scale = 1.0 / splits[limit, PENALTY, n] if down else splits[limit, PENALTY, n]
+            splits[limit, FORCE, n] *= scale
+            splits[limit, FORCE + 1, n] *= scale
 
 
 @kernel
@@ -159,20 +114,18 @@ def sweep(
     walled = fence.size + zones.size > 0
     work = np.empty((9, slots))
     band, spikes, steps, bends = work[:3], work[3:5], work[5:7], work[7:]
-    step, bend, place = splits[STEP], splits[BEND], splits[PLACE]
+    step, bend, place = splits[STEP], splits[BEND if bent else STEP], splits[-1]
     walls = walls_along(path, fence, zones)
     _assemble(pull, splits, bent, walled, band)
     pin = PIN_STIFFNESS * band[0, 0] if pinned else 0.0
     band[0, 0] += pin
     corner = banded.factorise(band, spikes)
-    for limit, used in enumerate((True, bent, walled)):
-        if used:
-            _scale_forces(splits[limit], True)
+    _scale_forces(splits, bent, True)
     for _ in range(count):
         _demand(step, steps)
         if bent:
             _demand(bend, bends)
-            _forward_difference(bends, path)
+            forward_difference(bends, path)
             for axis in range(2):
                 for n in range(slots):
                     steps[axis, n] -= path[axis, n]
@@ -187,45 +140,20 @@ def sweep(
                 for n in range(slots):
                     path[axis, n] += steps[axis, n]
         banded.solve(band, spikes, corner, path)
-        _forward_difference(path, steps)
+        forward_difference(path, steps)
         x, y = _relaxed(step, steps, 0, 0), _relaxed(step, steps, 1, 0)
         _update_in_disc(step, steps, bounds[MAX_STEP])
         if bent:
-            _backward_difference(steps, bends)
+            backward_difference(steps, bends)
             _update_in_disc(bend, bends, bounds[MAX_BEND])
             if pinned:
-                step[COPY, 0], step[COPY + 1, 0] = _nearest_first_step(
+                step[COPY, 0], step[COPY + 1, 0] = nearest_first_step(
                     x, y, bounds[MAX_STEP], bounds[ENTRY_X], bounds[ENTRY_Y], bounds[MAX_BEND]
                 )
                 step[FORCE, 0], step[FORCE + 1, 0] = x - step[COPY, 0], y - step[COPY + 1, 0]
         if walled:
             _update_in_walls(place, path, walls, pinned, bends[0])
-    for limit, used in enumerate((True, bent, walled)):
-        if used:
-            _scale_forces(splits[limit], False)
-
-
-@kernel
-def _work_done(split: Array, value: Array) -> float:
-    total = 0.0
-    for axis in range(2):
-        for n in range(split.shape[1]):
-            total += split[FORCE + axis, n] * (value[axis, n] - split[COPY + axis, n])
-    return total
-
-
-@kernel
-def unearned_gain(path: Array, splits: Array, bounds: Array, walled: bool) -> float:
-    steps = np.empty_like(path)
-    _forward_difference(path, steps)
-    total = _work_done(splits[STEP], steps)
-    if bounds[MAX_BEND] > 0.0:
-        bends = np.empty_like(path)
-        _backward_difference(steps, bends)
-        total += _work_done(splits[BEND], bends)
-    if walled:
-        total += _work_done(splits[PLACE], path)
-    return 2.0 * total
+    _scale_forces(splits, bent, False)
 
 
 @kernel
@@ -237,12 +165,12 @@ def advance(
     bounds: Array,
     fence: Array,
     zones: Array,
-    gains: Array,
+    keep: float,
     count: int,
     momentum: float,
 ) -> float:
     earlier = path.copy()
-    set_penalties(pull, splits, bounds, gains, fence.size + zones.size > 0)
+    set_penalties(pull, splits, bounds, keep, fence.size + zones.size > 0)
     sweep(pull, path, splits, bounds, fence, zones, count)
     gain = 0.0
     for axis in range(2):
@@ -250,21 +178,3 @@ def advance(
             gain += pull[MASS, n] * (probe[axis, n] - path[axis, n]) ** 2
             probe[axis, n] = path[axis, n] + momentum * (path[axis, n] - earlier[axis, n])
     return gain
-
-
-@kernel
-def _longest(vectors: Array) -> float:
-    longest = total = 0.0
-    for n in range(vectors.shape[1]):
-        square = vectors[0, n] ** 2 + vectors[1, n] ** 2
-        longest = square if square > longest else longest
-        total += square
-    return math.nan if math.isnan(total) else math.sqrt(longest)
-
-
-@kernel
-def extremes(path: Array) -> tuple[float, float]:
-    steps, bends = np.empty_like(path), np.empty_like(path)
-    _forward_difference(path, steps)
-    _backward_difference(steps, bends)
-    return _longest(steps), _longest(bends)

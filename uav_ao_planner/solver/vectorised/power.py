@@ -36,7 +36,7 @@ def water_fill(
     """
     costs = costs_along(users, path)
     log_costs = np.log(costs)
-    counts, rate = np.zeros_like(levels), 0.0
+    counts, rate = np.full_like(levels, -1.0), 0.0
     for _ in range(100):
         wet = (costs < levels[:, None]).astype(float)
         found = wet.sum(axis=1)
@@ -90,19 +90,24 @@ def gather_pull(
 
 def schedule(
     users: Array,
+    weights: Array,
     path: Array,
     levels: Array,
     prices: Array,
-    budget: float,
-    peak: float,
-    unit_w: float,
-) -> tuple[Array, Array]:
-    """Return watts, (N, K), scaled down to keep the budget and the peak, and their rates, (K,)."""
+    caps: tuple[float, float],
+    units: tuple[float, float],
+) -> tuple[Array, Array, float, float]:
+    """Return watts (N, K), their rates in bit/s (K,), the least rate / weight, and the watts' sum.
+
+    The power is scaled to keep `caps`, the budget and the peak. `units` are of power and of rate.
+    """
     costs = costs_along(users, path)
     power = levels[:, None] / prices
     power -= costs
     np.maximum(power, 0.0, out=power)
     output = power.sum(axis=0)
-    power *= min(budget / output.sum(), peak / output.max())
+    power *= min(caps[0] / output.sum(), caps[1] / output.max())
     np.divide(power, costs, out=costs)
-    return np.multiply(power.T, unit_w, order="C"), np.log1p(costs, out=costs).sum(axis=1)
+    rates_bps = np.log1p(costs, out=costs).sum(axis=1) * units[1]
+    power_w = np.multiply(power.T, units[0], order="C")
+    return power_w, rates_bps, float((rates_bps / weights).min()), float(power_w.sum())

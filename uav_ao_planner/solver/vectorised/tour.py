@@ -8,14 +8,31 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.layout import LONGEST_RUN
 
 
-def shortest_tour(lengths: Array, tries: int) -> Array:
-    """Return the best visiting order from `tries` first stops.
+def shortest_tour(distances: Array, tries: int) -> Array:
+    """Return the best visiting order of `tries`, from stop 0, for (W, W) distances.
 
-    `lengths`, (W, W), are whole numbers, so that both code paths break ties alike.
+    Time far from every user is wasted, so a long leg costs more than short ones of the same sum.
+    Where going by way of other stops is cheaper than the direct leg, those stops come up again.
     """
-    count = len(lengths)
+    # Whole numbers, so that both code paths break ties alike.
+    shares = distances / (distances.max() + 1e-300)
+    costs = (shares * np.sqrt(np.sqrt(shares)) * 1e6 + 1.5).astype(np.int32)
+    count, lengths = len(costs), costs.copy()
+    for stop in range(count):
+        np.minimum(lengths, lengths[:, stop, None] + lengths[stop], out=lengths)
     tours = [_improved(lengths, _inserted(lengths, i * count // tries)) for i in range(tries)]
-    return min(tours, key=lambda tour: int(lengths[tour, np.roll(tour, -1)].sum()))
+    best = min(
+        (tour.tolist() for tour in tours),
+        key=lambda tour: int(lengths[tour, tour[1:] + tour[:1]].sum()),
+    )
+    first, order, at = best.index(0), [], 0
+    for goal in best[first + 1 :] + best[: first + 1]:
+        while costs[at, goal] > lengths[at, goal]:
+            order.append(at)
+            at = int((costs[at] + lengths[goal]).argmin())
+        order.append(at)
+        at = goal
+    return np.array(order)
 
 
 def _inserted(lengths: Array, first: int) -> Array:
@@ -39,7 +56,7 @@ def _improved(lengths: Array, tour: Array) -> Array:
     apart = (index[:count] - index[:count, None]) % count
     runs = range(1, min(LONGEST_RUN, count - 3) + 1)
     allowed = np.array([apart > 1] + [apart > run for run in runs for _ in range(2)])
-    gains = np.empty(allowed.shape, np.int64)
+    gains = np.empty(allowed.shape, np.int32)
     while True:
         ring = tour[index]
         table = lengths.take(ring, axis=0).take(ring[: count + 1], axis=1)

@@ -6,8 +6,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
@@ -33,49 +31,7 @@ from uav_ao_planner.solver.layout import (
 )
 from uav_ao_planner.solver.vectorised import banded
 from uav_ao_planner.solver.vectorised.airspace import move_inside, walls_along
-
-
-@lru_cache(maxsize=8)
-def neighbours(slots: int) -> tuple[Array, Array]:
-    """Return the index of the slot before and of the slot after each one."""
-    return np.roll(np.arange(slots), 1), np.roll(np.arange(slots), -1)
-
-
-def _used(bounds: Array, walled: bool) -> slice:
-    bent = bounds[MAX_BEND] > 0.0
-    return slice(0, 3, 1 if bent else 2) if walled else slice(0, 2 if bent else 1)
-
-
-def _quantities(path: Array, bent: bool, walled: bool, out: Array) -> Array:
-    """Write what each split in use copies into `out`, (splits, 2, N)."""
-    before, after = neighbours(path.shape[1])
-    steps = np.subtract(path.take(after, axis=1), path, out=out[STEP])
-    if bent:
-        np.subtract(steps, steps.take(before, axis=1), out=out[BEND])
-    if walled:
-        out[-1] = path
-    return out
-
-
-def set_penalties(pull: Array, splits: Array, bounds: Array, gains: Array, walled: bool) -> None:
-    """Give each limit in each slot a penalty that follows the force it carries.
-
-    A taut leg must be stiff for ADMM to converge, and a slack one soft for the path to move.
-    `gains`, (3, 4), holds each split's multiples of the mean pull, the mean force and the slot's
-    own force, and the share of the last penalty that is kept at least.
-    """
-    slots, used = pull.shape[1], _used(bounds, walled)
-    mass = pull[MASS].sum() / slots
-    for limit in range(3)[used]:
-        split, (floor, mean_gain, gain, keep) = splits[limit], gains[limit].tolist()
-        reach = bounds[MAX_BEND if limit == BEND else MAX_STEP]
-        force = np.sqrt(split[FORCE] ** 2 + split[FORCE + 1] ** 2)
-        floor = floor * mass + mean_gain * force.sum() / (slots * reach)
-        np.maximum(force * (gain / reach) + floor, keep * split[PENALTY], out=split[PENALTY])
-    if bounds[MAX_BEND] > 0.0 and bounds[PINNED]:  # the first step also bends from the entry
-        force = np.hypot(splits[STEP, FORCE, 0], splits[STEP, FORCE + 1, 0])
-        first = splits[BEND, PENALTY, 1 % slots] + gains[BEND, 2] * force / bounds[MAX_BEND]
-        splits[STEP, PENALTY, 0] = max(splits[STEP, PENALTY, 0], first)
+from uav_ao_planner.solver.vectorised.splits import in_use, neighbours, quantities, set_penalties
 
 
 def _assemble(pull: Array, splits: Array, bent: bool, walled: bool) -> Array:
@@ -107,7 +63,7 @@ def sweep(
         band[0, 0] += pin
         moment[:, 0] += pin * bounds[START_X : START_Y + 1]
     solve = banded.factorise(band, tridiagonal=not bent)
-    used = splits[_used(bounds, walled)]
+    used = splits[in_use(bounds, walled)]
     penalty, copy = used[:, PENALTY:].repeat(2, axis=1), used[:, COPY:FORCE].copy()
     # Each sweep moves copy + scaled dual, and projects it to find the next copy.
     target = used[:, FORCE:PENALTY] / penalty + copy
@@ -127,7 +83,7 @@ def sweep(
         if walled:
             right += demand[-1]
         found = solve(right)
-        _quantities(found, bent, walled, value)
+        quantities(found, bent, walled, value)
         value -= copy
         value *= RELAXATION
         target += value
@@ -147,13 +103,6 @@ def sweep(
     used[:, COPY:FORCE], used[:, FORCE:PENALTY] = copy, (target - copy) * penalty
 
 
-def unearned_gain(path: Array, splits: Array, bounds: Array, walled: bool) -> float:
-    """Return the share of the rate that `path` owes to breaking limits, to first order."""
-    used = splits[_used(bounds, walled)]
-    value = _quantities(path, bounds[MAX_BEND] > 0.0, walled, np.empty_like(used[:, :2]))
-    return 2.0 * float(np.vdot(used[:, FORCE:PENALTY], value - used[:, COPY:FORCE]))
-
-
 def advance(
     pull: Array,
     path: Array,
@@ -162,7 +111,7 @@ def advance(
     bounds: Array,
     fence: Array,
     zones: Array,
-    gains: Array,
+    keep: float,
     count: int,
     momentum: float,
 ) -> float:
@@ -171,16 +120,9 @@ def advance(
     `pull` was found at `probe`. Returns the share of the rate that the step is expected to gain.
     """
     earlier = path.copy()
-    set_penalties(pull, splits, bounds, gains, fence.size + zones.size > 0)
+    set_penalties(pull, splits, bounds, keep, fence.size + zones.size > 0)
     sweep(pull, path, splits, bounds, fence, zones, count)
     probe -= path
     gain = float(np.vdot(probe * pull[MASS], probe))
     np.add(path, momentum * (path - earlier), out=probe)
     return gain
-
-
-def extremes(path: Array) -> tuple[float, float]:
-    """Return the longest step and the largest bend."""
-    value = _quantities(path, True, False, np.empty((2, *path.shape)))
-    step, bend = np.sqrt((value * value).sum(axis=1).max(axis=1)).tolist()
-    return step, bend
