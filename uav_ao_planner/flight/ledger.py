@@ -18,6 +18,8 @@ _VELOCITY_MEMORY_S = 15.0
 _JUMP_MPS = 60.0
 # Users turn, so a prediction never goes further than this long at the present velocity.
 _PREDICTION_S = 150.0
+# A debt past this many laps' data is written off. It is well above the swing within one lap.
+_MOST_OWED_LAPS = 3.0
 
 
 class Ledger(NamedTuple):
@@ -49,12 +51,12 @@ class Ledger(NamedTuple):
         bits = (self.surplus_bits + rates_bps.sum(axis=0) * old.slot_s / old.weights)[ours]
         spare_j = self.spare_j + (slots * average_w(old) - float(power_w.sum())) * old.slot_s
 
-        # The swing within a lap stays below one lap's worth. More than that is written off.
         new = Ledger.opened(scenario, now_s)
         if len(bits):
-            most_bits = old.slots * old.slot_s * lap_rate_bps
+            most_bits = _MOST_OWED_LAPS * old.slots * old.slot_s * lap_rate_bps
             new.surplus_bits[theirs] = (bits - bits.mean()).clip(-most_bits, most_bits)
         new.velocities_mps[theirs] = self._velocities_mps(users_m, now_s)[ours]
+        # Energy saved is kept up to one lap's worth, so that no lap is ever far over its budget.
         return new._replace(spare_j=min(spare_j, scenario.budget_w * scenario.slot_s))
 
     def predicted_m(self, times_s: Array) -> Array:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.catch_up import CatchUp, can_catch_up, improve
+from uav_ao_planner.flight.catch_up import CatchUp, begin, can_catch_up, improve
 from uav_ao_planner.flight.course import Course, Solver, from_slot, reach_loop
 from uav_ao_planner.flight.handover import Handover
 from uav_ao_planner.flight.lead_in import end_state
 from uav_ao_planner.flight.ledger import Ledger, average_w, overdraft_j, within_means
-from uav_ao_planner.flight.shares import Shares
+from uav_ao_planner.flight.shares import Shares, even_power_w
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel import slot_rates_bps
 from uav_ao_planner.model.plan import Plan
@@ -25,8 +25,8 @@ from uav_ao_planner.model.scenario import Scenario, Start
 # The loop alone is flown unless a user would move this many altitudes in a lap, or would end the
 # lap short by this share of a lap's data.
 _MOVING_ALTITUDES, _UNFAIR = 0.5, 0.01
-# Once the users' centre has moved this many altitudes, a transit is considered again.
-_ELSEWHERE_ALTITUDES = 5.0
+# Once the users' centre has moved this share of a lap's length, a transit is considered again.
+_FAR_LAPS = 0.25
 _MOTION = ("slots", "slot_s", "max_speed_mps", "max_accel_mps2", "fence", "keep_out")
 
 
@@ -72,11 +72,12 @@ def decide(
     scenario, flown = solver.scenario, handover.slot
     if last is None or flown is None or not same_motion(last.ledger.scenario, scenario):
         return _set_out(solver, handover, start, ledger, last)
-    old, laps_left = last.course, last.lap_slots_left - flown
-    left = (laps_left - 1) % scenario.slots + 1
+    old, left = last.course, last.lap_slots_left - flown
+    if left <= 0:
+        left = (left - 1) % scenario.slots + 1
     in_lead_in = flown < len(old.lead_in_m)
     surveyed = last.surveyed
-    if flown >= old.excused_slots and _elsewhere(surveyed, scenario):
+    if flown >= old.excused_slots and _out_of_reach(surveyed, scenario, start):
         surveyed = scenario
         if pinned := loop_through(solver, handover, old.plan):
             course = reach_loop(solver, start, pinned)
@@ -85,7 +86,7 @@ def decide(
     if in_lead_in and not last.catch_up:
         plan = solver.loop(old.plan.scenario.start, old.plan)
         course = Course(plan, old.lead_in_m[flown:], max(old.excused_slots - flown, 0))
-        return _transit(handover, ledger, course)._replace(surveyed=surveyed)
+        return _transit(handover, ledger, course)._replace(lap_slots_left=left, surveyed=surveyed)
     if in_lead_in and last.catch_up:
         loop, guess = old.plan, last.catch_up.later(flown)
         if loop.user_ids != scenario.user_ids or loop.scenario.altitude_m != scenario.altitude_m:
@@ -94,8 +95,7 @@ def decide(
         loop = loop_through(solver, handover, old.plan) or solver.loop(start, old.plan)
         if not (_worth_catching_up(ledger, loop, left) and can_catch_up(scenario)):
             return loop_only(ledger, loop)._replace(lap_slots_left=left, surveyed=surveyed)
-        loop = _best_order(solver, handover, ledger, loop, left)
-        guess = CatchUp.along(loop.positions_m)
+        loop, guess = _best_order(solver, handover, ledger, loop, left), None
     return _catch_up(solver, handover, start, ledger, loop, guess, left)._replace(surveyed=surveyed)
 
 
@@ -125,14 +125,14 @@ def _set_out(
 
 
 def _transit(handover: Handover, ledger: Ledger, course: Course) -> Decision:
-    """Serve the users along a fixed lead-in. The first lap begins where it ends."""
+    """Serve the users along a fixed lead-in. A long one puts the first lap off until it ends."""
     scenario, slots = ledger.scenario, len(course.lead_in_m)
     if not slots:
         return loop_only(ledger, course.plan)
     times_s = handover.time_s + scenario.slot_s * np.arange(slots)
-    energy_j = slots * average_w(scenario) * scenario.slot_s + max(ledger.spare_j, 0.0)
-    _, power_w = Shares(ledger, course.plan, times_s, energy_j).fill(course.lead_in_m.T)
-    return Decision(course, power_w, ledger, slots, scenario)
+    power_w = even_power_w(scenario, course.lead_in_m, ledger.predicted_m(times_s))
+    left = slots if 2 * slots > scenario.slots else scenario.slots
+    return Decision(course, power_w, ledger, left, scenario)
 
 
 def _catch_up(
@@ -141,7 +141,7 @@ def _catch_up(
     start: Start,
     ledger: Ledger,
     loop: Plan,
-    guess: CatchUp,
+    guess: CatchUp | None,
     slots: int,
 ) -> Decision:
     """Improve the path to the end of the lap, and put a loop where it ends."""
@@ -152,11 +152,12 @@ def _catch_up(
     reserve_j = float(overdraft_j(scenario, loop.power_w).max())
     energy_j = max(allowed_j + ledger.spare_j - reserve_j, allowed_j / 2)
     shares = Shares(ledger, loop, times_s, energy_j)
-    better = improve(solver, start, guess, shares)
+    better = improve(solver, start, guess, shares) if guess else begin(solver, start, loop, shares)
     plan = solver.try_loop(end_state(scenario, start, better.path_m[: slots + 1]), loop)
-    if plan is None:  # the guess ends on the old loop
-        better = CatchUp(guess.path_m)
-        plan = solver.loop(end_state(scenario, start, guess.path_m[: slots + 1]), loop)
+    if plan is None:
+        if guess is None:
+            return loop_only(ledger, solver.loop(start, loop))._replace(lap_slots_left=slots)
+        better, plan = CatchUp(guess.path_m), solver.loop(loop.scenario.start, loop)
     lead_in_m = better.path_m[:slots]
     _, power_w = shares.fill(lead_in_m.T)
     return Decision(Course(plan, lead_in_m), power_w, ledger, slots, scenario, better)
@@ -182,7 +183,8 @@ def _worth_catching_up(ledger: Ledger, loop: Plan, left: int) -> bool:
     return bool(bits.mean() - bits.min() > _UNFAIR * loop.min_rate_bps * lap_s)
 
 
-def _elsewhere(old: Scenario, new: Scenario) -> bool:
-    """Return whether the users' centre has moved far."""
-    shift_m = np.hypot(*(new.users_m.mean(axis=0) - old.users_m.mean(axis=0)))
-    return bool(shift_m > _ELSEWHERE_ALTITUDES * new.altitude_m)
+def _out_of_reach(surveyed: Scenario, scenario: Scenario, start: Start) -> bool:
+    """Return whether the users have gone elsewhere, and even the nearest is now far."""
+    far_m = _FAR_LAPS * scenario.slots * scenario.slot_s * scenario.max_speed_mps
+    shift_m = np.hypot(*(scenario.users_m.mean(axis=0) - surveyed.users_m.mean(axis=0)))
+    return bool(shift_m > far_m and np.hypot(*(scenario.users_m - start[:2]).T).min() > 2 * far_m)

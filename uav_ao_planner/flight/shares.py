@@ -1,16 +1,14 @@
-"""Water-filling over an open path, for moving users who have already received unequal amounts.
-
-Units are the solver's: SNR = power / cost, and data is ln(1 + SNR) summed over the slots.
-"""
+"""Power along an open path, for moving users who may have received unequal amounts so far."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from uav_ao_planner.flight.ledger import Ledger
+from uav_ao_planner.flight.ledger import Ledger, average_w
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.plan import Plan
+from uav_ao_planner.model.scenario import Scenario
 
 # A user's level leaves the loop's by a factor of e for each such share of a lap's data that it
 # would end up short. With none, the last slots of a lap would give everything to one user.
@@ -19,8 +17,34 @@ _SOFTNESS = 0.01
 _MOST_LOG_BOOST = 3.0
 
 
+def even_power_w(scenario: Scenario, positions_m: Array, users_m: Array) -> Array:
+    """Return watts, (T, K), that give equal rates / weight in each slot, at the average power.
+
+    `users_m` is (T, K, 2), and NaN for a user who is absent.
+    """
+    present = ~np.isnan(users_m[..., 0])
+    ranges_sq = ((np.nan_to_num(users_m) - positions_m[:, None]) ** 2).sum(axis=2)
+    snr_per_w = snr_per_watt_at_1m(scenario, 1) * present.sum(axis=1, keepdims=True)
+    costs_w = (ranges_sq + scenario.altitude_m**2) / snr_per_w
+    output_w = min(average_w(scenario), scenario.peak_power_w or np.inf)
+    # Newton's method, down from the rate that the worst placed user would have alone.
+    alone = np.log1p(output_w / costs_w) / scenario.weights
+    rate = np.where(present, alone, np.inf).min(axis=1, keepdims=True)
+    weights = scenario.weights * present
+    for _ in range(50):
+        power_w = costs_w * np.expm1(weights * rate)
+        sent_w = power_w.sum(axis=1, keepdims=True)
+        if sent_w.max() < output_w * (1 + 1e-9):
+            break
+        rate -= (sent_w - output_w) / ((power_w + costs_w) * weights).sum(axis=1, keepdims=True)
+    return np.asarray(power_w * (output_w / sent_w))
+
+
 class Shares:
-    """Spends an amount of energy so that the users' data / weight ends up level."""
+    """Water-fills an amount of energy so that the users' data / weight ends up level.
+
+    Units are the solver's: SNR = power / cost, and data is ln(1 + SNR) summed over the slots.
+    """
 
     def __init__(self, ledger: Ledger, loop: Plan, times_s: Array, energy_j: float) -> None:
         """`loop` is a plan for the ledger's users; its water levels are the reference."""
@@ -43,7 +67,7 @@ class Shares:
         self.target = self.lap_data * len(times_s) / scenario.slots
 
     def fill(self, path_m: Array) -> tuple[Array, Array]:
-        """Return the SNRs times their slots' prices, (K, T), and watts, (T, K), on a (2, T) path."""
+        """Return each SNR times its slot's price, (K, T), and watts, (T, K), on a (2, T) path."""
         costs = self._costs(self.users_m, path_m)
         for _ in range(1 if self.peak == np.inf else 3):
             self._level(costs)
@@ -53,6 +77,11 @@ class Shares:
         output = np.maximum(power.sum(axis=0), 1e-300)
         power *= np.minimum(self.peak, output * min(self.budget / output.sum(), 1.0)) / output
         return power * self.prices / costs, power.T * self.unit_w
+
+    def least_data(self, path_m: Array) -> float:
+        """Return the least data / weight that any user ends up with, on a (2, T) path."""
+        snrs = self.fill(path_m)[0] / self.prices
+        return float((self.surplus + np.log1p(snrs).sum(axis=1) / self.weights).min())
 
     def _costs(self, users_m: Array, path_m: Array) -> Array:
         gaps = (users_m - path_m[:, None]) / self.unit_m
@@ -70,7 +99,7 @@ class Shares:
         # The target at which each slot, cheapest first, becomes wet.
         counts = soft[:, None] + np.arange(logs.shape[1])
         brinks = (counts * logs - sums[:, :-1]) / self.weights[:, None]
-        ceiling = self.log_reference + _MOST_LOG_BOOST
+        ceiling = np.maximum(self.log_reference, logs[:, 0]) + _MOST_LOG_BOOST
         users, shares = np.arange(len(logs)), 1.0 / self.prices
         low, high = float(brinks[:, 0].min()), np.inf
         target = max(self.target, low + 1e-3 * self.lap_data)

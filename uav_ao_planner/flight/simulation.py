@@ -12,9 +12,9 @@ import numpy as np
 from uav_ao_planner.flight.records import Flight, Tracks
 from uav_ao_planner.flight.replanner import Replanner, ReplanOptions, Update, VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S
+from uav_ao_planner.flight.shares import even_power_w
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import snr_per_watt_at_1m
 from uav_ao_planner.model.errors import InfeasibleError, InputError
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.model.settings import MAX_USER_SLOTS
@@ -66,7 +66,7 @@ def simulate(
         power_w[slot, columns] = update.route.power_w[row]
         if slot % stride == 0 and slot + 1 < slots:
             now_s, (present, new_columns) = slot * scenario.slot_s, _present(scenario, seen_m[slot])
-            # The vehicle is on its route, so it has nothing to report. On a failure the route stands.
+            # The vehicle is on its route, so it needs no odometry. On a failure the route stands.
             with contextlib.suppress(InfeasibleError):
                 update = replanner.replan(now_s, present, None, options)
                 replanner.commit(update, now_s)
@@ -143,23 +143,8 @@ def _hover(flight: Flight, first: Scenario, seen_m: Array) -> Flight:
 
     It is there from the first slot on, and shares its power out again whenever the users move.
     """
-    scenario, (slots, count) = flight.scenario, flight.power_w.shape
-    average_w = scenario.budget_w / scenario.slots
-    still = replace(
-        first, slots=1, start=None, total_power_w=None, average_power_w=average_w, max_speed_mps=0.0
-    )
-    place_m = solve(still).positions_m
-    present = flight.present
-    ranges_sq = ((np.nan_to_num(seen_m) - place_m) ** 2).sum(axis=2) + scenario.altitude_m**2
-    snr_per_w = np.array([snr_per_watt_at_1m(scenario, k) for k in range(1, count + 1)])
-    costs_w = present * ranges_sq / snr_per_w[present.sum(axis=1) - 1, None]
-    output_w = min(average_w, scenario.peak_power_w or math.inf)
-    # Newton's method from above, on each slot's common rate / weight.
-    alone = np.log1p(output_w / np.where(present, costs_w, 1e-300)) / scenario.weights
-    rate = np.where(present, alone, np.inf).min(axis=1, keepdims=True)
-    weights = scenario.weights * present
-    for _ in range(30):
-        power_w = costs_w * np.expm1(weights * rate)
-        slope = ((power_w + costs_w) * weights).sum(axis=1, keepdims=True)
-        rate = rate - (power_w.sum(axis=1, keepdims=True) - output_w) / slope
-    return replace(flight, positions_m=place_m.repeat(slots, axis=0), power_w=power_w)
+    scenario = flight.scenario
+    place_m = solve(replace(first, start=None, max_speed_mps=0.0)).positions_m[:1]
+    positions_m = place_m.repeat(len(seen_m), axis=0)
+    power_w = even_power_w(scenario, positions_m, seen_m)
+    return replace(flight, positions_m=positions_m, power_w=power_w)
