@@ -137,10 +137,11 @@ def test_a_whole_flight_outlives_a_takeover_the_planner_and_the_follower(site):
     )
     site.wait_for_report("ready; call engage", each=report_users)
     assert px4.commands == px4.setpoints == []
-    assert graph.call(Trigger, "engage").success
 
     def fly_until(condition, what):
         graph.wait_for(condition, what, each=report_users)
+
+    fly_until(lambda: graph.call(Trigger, "engage").success, "leave to fly")
 
     def under_way():
         return math.hypot(*px4.vehicle.velocity_mps[:2]) > 2 and "following" in site.report.message

@@ -114,7 +114,9 @@ class MavsdkPx4:
             now_s = time.monotonic()
             # A stall of this process, which also stalls MAVSDK's callbacks, is not silence.
             self._silence_s += min(now_s - last_s, 2 * STEP_S)
-            self._fly(last_s, min(now_s - last_s, 1.0))
+            # Short of CPU, let the physics lose time rather than the telemetry fall silent.
+            step_s = min(now_s - last_s, 0.25)
+            self._fly(now_s - step_s, step_s)
             self._publish()
             last_s = now_s
 

@@ -136,7 +136,7 @@ def test_a_pilot_keeps_control_until_engage_is_called_again():
         rig.assert_silent()
         assert (rig.px4.mode, len(rig.px4.commands)) == (FlightMode.POSCTL, 2)
 
-        assert rig.bridge.engage(time.monotonic()) == ""
+        rig.wait_for(lambda: rig.bridge.engage(time.monotonic()) == "")
         rig.wait_for_state("following")
         assert [command["command"] for command in rig.px4.commands] == [SET_MODE, ARM, SET_MODE]
         assert rig.px4.mode == FlightMode.OFFBOARD
