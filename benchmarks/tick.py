@@ -18,7 +18,7 @@ from pathlib import Path as FilePath
 
 sys.path.insert(0, str(FilePath(__file__).resolve().parents[1] / "test"))
 
-from support.ros import Graph  # isort: skip
+from support.ros import Graph, Process  # isort: skip
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -34,6 +34,7 @@ from uav_ao_planner.ros.messages import route_from_messages, serialise_route, to
 from uav_ao_planner.ros.parameters import SCENARIO_DEFAULTS
 from uav_ao_planner.ros.users_sources import random_walk
 
+ROWS = ("timer tick to published", "/clock sent to both received", "CPU time, with the diagnostics")
 TARGET_MS = 10.0
 WARM_UP_TICKS = 30
 PAUSE_S = 0.05  # between ticks, so that each begins on an idle planner, as it does at 1 Hz
@@ -85,15 +86,22 @@ class Bench:
         self.clock.publish(message)
         return sent_s
 
-    def tick(self) -> tuple[float, float, float]:
-        """Return the solve's time, the node's own delay and the delay from outside, in s."""
+    def tick(self, planner: Process) -> tuple[float, ...]:
+        """Return the times that `ROWS` names, in seconds."""
         self.graph.spin_for(PAUSE_S)
+        cpu_before_s = cpu_time_s(planner)
         plans, sent_s = self.figures["plans"], self.advance()
         self.graph.wait_for(
             lambda: len(self.latest) == 2 and self.figures["plans"] != plans, "plan"
         )
         outside_s = max(arrived_s for arrived_s, _ in self.latest.values()) - sent_s
-        return float(self.figures["solve_time_s"]), float(self.figures["tick_to_plan_s"]), outside_s
+        return float(self.figures["tick_to_plan_s"]), outside_s, cpu_time_s(planner) - cpu_before_s
+
+
+def cpu_time_s(process: Process) -> float:
+    """Return the CPU time of all threads, which other work on the machine does not inflate."""
+    threads = FilePath(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
 def message_times_ms(messages: list) -> tuple[float, float]:
@@ -116,26 +124,25 @@ def main() -> int:
     env = {"UAV_AO_NO_NUMBA": str(int(backend == "numpy")), "ROS_PYTHON_CHECK_FIELDS": "0"}
     with tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
         bench = Bench(graph, args.users, args.vehicle)
-        graph.start("planner", env=env, use_sim_time=True, slots=args.slots)
+        planner = graph.start("planner", env=env, use_sim_time=True, slots=args.slots)
         ready = {"backend": backend, "users": str(args.users)}.items()
         graph.wait_for(
             lambda: ready <= bench.figures.items(), f"the {backend} path", 900, bench.advance, 0.3
         )
-        times_ms = 1e3 * np.array([bench.tick() for _ in range(WARM_UP_TICKS + args.ticks)])
+        times_ms = 1e3 * np.array([bench.tick(planner) for _ in range(WARM_UP_TICKS + args.ticks)])
         building_ms = message_times_ms(bench.messages())
     table_ms = np.percentile(times_ms[WARM_UP_TICKS:], [50, 99, 100], axis=0).T
     vehicle = "in flight" if args.vehicle else "no vehicle"
     print(f"{args.users} users, {args.slots} slots, {backend}, {vehicle}, {args.ticks} ticks")
     print(f"{'ms':34}{'median':>8}{'99%':>8}{'worst':>8}")
-    names = ("solve", "timer tick to published", "/clock sent to both received")
-    for name, row_ms in zip(names, table_ms, strict=True):
+    for name, row_ms in zip(ROWS, table_ms, strict=True):
         print(f"{name:34}" + "".join(f"{value:8.2f}" for value in row_ms))
     print(
         "writing both messages: {:.2f} ms; rclpy, from ready objects: {:.2f} ms".format(
             *building_ms
         )
     )
-    met = table_ms[1, 1] < TARGET_MS
+    met = table_ms[0, 1] < TARGET_MS
     print(
         f"tick to published under {TARGET_MS:g} ms at the 99th percentile: {'yes' if met else 'NO'}"
     )

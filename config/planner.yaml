@@ -2,15 +2,6 @@
 # Put your changes in a file of the same shape, and pass it as params_file:=FILE.
 # docs/ros.md gives each range. `none` lifts an optional limit.
 
-# For every node, so that the planner, the follower and the autopilot bridge agree.
-/**:
-  ros__parameters:
-    frame_id: map              # x east, y north, z up
-    max_speed_mps: 8.0         # m/s; by default ArduCopter allows 10 and PX4 12
-    max_accel_mps2: 2.0        # m/s^2; by default ArduCopter allows 2.5 and PX4 3
-    replan_period_s: 1.0       # s between plans
-    origin: none               # [lat, lon] of x = y = 0; none: the autopilot's, or the users' centre
-
 /**/planner:
   ros__parameters:
     # The loop. A lap takes slots * slot_s, and covers at most that times max_speed_mps.
@@ -54,3 +45,13 @@
     speed_mps: 1.2             # m/s
     seed: 1
     rate_hz: 2.0               # Hz
+
+# For every node, so that the planner, the follower and the autopilot bridge agree. This section
+# comes last because ROS lets a later section win, and `-p name:=value` is added to this one.
+/**:
+  ros__parameters:
+    frame_id: map              # x east, y north, z up
+    max_speed_mps: 8.0         # m/s; by default ArduCopter allows 10 and PX4 12
+    max_accel_mps2: 2.0        # m/s^2; by default ArduCopter allows 2.5 and PX4 3
+    replan_period_s: 1.0       # s between plans
+    origin: none               # [lat, lon] of x = y = 0; none: the autopilot's, or the users' centre

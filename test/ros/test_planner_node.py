@@ -1,6 +1,6 @@
 """The installed planner as a process, judged by what it publishes over DDS."""
 
-from support.ros import Graph  # isort: skip
+from support.ros import Graph, installed  # isort: skip
 
 import signal
 
@@ -130,6 +130,17 @@ def test_parameters_change_at_run_time_and_bad_ones_are_rejected_with_the_reason
         request = DescribeParameters.Request(names=ours)
         described = graph.call(DescribeParameters, "planner/describe_parameters", request)
         assert len(ours) > 20 and all(item.description for item in described.descriptors)
+
+
+def test_the_command_line_wins_over_the_shipped_config(tmp_path):
+    config = ("--params-file", installed("share/uav_ao_planner/config/planner.yaml"))
+    with Graph(tmp_path) as graph:
+        heard = Listener(graph)
+        graph.start("users", *config, "-p", "count:=2")
+        graph.start("planner", *config, "-p", "slots:=30", env={"UAV_AO_NO_NUMBA": "1"})
+        graph.wait_for(lambda: heard.plans and len(heard.plans[-1].user_ids) == 2, "a plan for two")
+        assert heard.plans[-1].faults(SCENARIO_DEFAULTS | {"slots": 30}) == []
+        assert not any("unknown parameter" in process.output for process in graph.processes)
 
 
 def test_a_bad_parameter_at_start_is_one_line_and_exit_2(tmp_path):

@@ -107,7 +107,9 @@ def test_every_scenario_key_is_a_parameter():
 @pytest.mark.parametrize("node", NODES)
 def test_the_config_spells_out_every_default(node):
     sections = yaml.safe_load((ROOT / "config/planner.yaml").read_text())
-    common, own = (sections[name]["ros__parameters"] for name in ("/**", f"/**/{node}"))
+    common, own = (
+        sections.get(key, {}).get("ros__parameters", {}) for key in ("/**", f"/**/{node}")
+    )
     defaults = {option.name: option.default for option in NODES[node]}
     assert {name: value for name, value in common.items() if name in defaults} | own == defaults
 

@@ -31,7 +31,7 @@ REPORT_PERIOD_S = 1.0
 LOG_PERIOD_S = 2.0
 ODOM_GRACE_S = 3.0  # how long an odometry publisher that has sent nothing holds up the first plan
 
-MOST_POLLING_SHARE = 0.2  # of the wall time, however many messages come
+MOST_POLLING_SHARE = 0.2  # of a core, however many messages come
 
 
 class PlannerNode(Node):
@@ -100,7 +100,7 @@ class PlannerNode(Node):
 
     def _attend(self) -> None:
         """Read the inputs between plans, find new users, and report."""
-        began_s = time.monotonic()
+        began_s, cpu_s = time.monotonic(), time.thread_time()
         if began_s < self._due_s.get("poll", 0.0):
             return
         self._catch_up()
@@ -112,7 +112,7 @@ class PlannerNode(Node):
                 self._replan()
         if self._is_due("report", REPORT_PERIOD_S):
             self._report()
-        self._due_s["poll"] = began_s + (time.monotonic() - began_s) / MOST_POLLING_SHARE
+        self._due_s["poll"] = began_s + (time.thread_time() - cpu_s) / MOST_POLLING_SHARE
 
     def _is_due(self, task: str, period_s: float) -> bool:
         now_s = time.monotonic()

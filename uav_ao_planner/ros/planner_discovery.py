@@ -23,6 +23,8 @@ POSITION_TYPES = {
 POSITION_DEPTH = 5  # more than one, so that a bad message does not hide the good one before it
 MAX_POSITION_BYTES = 4096
 
+_MAX_NAME_LENGTH = 247
+
 # Making a reader takes milliseconds, so a crowd that appears at once is let in by turns.
 _MOST_NEW_AT_ONCE = 50
 
@@ -44,7 +46,9 @@ class UserTopics:
         self._node, self._warn = node, warn
         self._evicted: set[str] = set()
         root = re.escape(node.get_namespace().rstrip("/"))
-        self._pattern = re.compile(f"{root}/{topics.user_position('([^/]+)')}")
+        # Only names that ROS allows: a bare DDS peer can offer others, on which rclpy raises.
+        topic = topics.user_position("([A-Za-z_][A-Za-z0-9_]*)")
+        self._pattern = re.compile(f"(?=.{{0,{_MAX_NAME_LENGTH}}}$){root}/{topic}")
 
     def refresh(self, now_s: float, most: int, timeout_s: float) -> None:
         """Follow the graph. When topics queue for a place, silent ones give up theirs."""
