@@ -32,6 +32,9 @@ _FIRST_STEPS, _LATER_STEPS = 20, 3
 _TOLERANCE = 1e-5
 # In a crowd, one more way to cut the tour open gains little.
 _TOURS, _MOST_STOPS = 3, 50
+# The next few slots are pulled towards the last replan's, in multiples of the users' mean pull.
+# Otherwise the vehicle would twitch with each noisy fix, for next to no gain.
+_HOLD = 4.0 * 0.75 ** np.arange(2 * _FEWEST_SLOTS)
 
 
 class CatchUp(NamedTuple):
@@ -95,7 +98,7 @@ def _open_tours(start: Start, loop: Plan, slots: int) -> Iterator[Array]:
         return
     users, path = (points_m @ (1, 1j) for points_m in (scenario.users_m, loop.positions_m))
     ring = np.argsort(np.abs(path - users[:, None]).argmin(axis=1))
-    orders = [np.roll(way, cut) for way in (ring, ring[::-1]) for cut in range(len(ring))]
+    orders = np.array([np.roll(way, cut) for way in (ring, ring[::-1]) for cut in range(len(ring))])
     tours = np.column_stack([np.full(len(orders), here), users[orders]])
     legs = np.abs(np.diff(tours)) / (scenario.max_speed_mps * scenario.slot_s)
     for best in np.argsort(legs.sum(axis=1), kind="stable")[: min(_TOURS, len(ring))]:
@@ -115,6 +118,7 @@ class _OpenPath(Alternation):
         self.own_power_step, self._shares = True, shares
         self._centre_m, self._unit_m = np.array(problem.frame[:2])[:, None], problem.frame[2]
         self._users = (shares.users_m - self._centre_m[:, :, None]) / self._unit_m
+        self._earlier = None if guess.shares is None else self.path[:, : len(_HOLD)].copy()
 
     def power_step(self, path: Array) -> float:
         shares, served = self._shares, self._users.shape[2]
@@ -123,4 +127,8 @@ class _OpenPath(Alternation):
         self.pull[:] = 0.0
         self.pull[MASS, :served] = snrs.sum(axis=0)
         self.pull[MOMENT:, :served] = np.einsum("xkn,kn->xn", self._users, snrs)
+        if self._earlier is not None:
+            hold = _HOLD * self.pull[MASS, :served].mean()
+            self.pull[MASS, : len(hold)] += hold
+            self.pull[MOMENT:, : len(hold)] += hold * self._earlier
         return shares.lap_data
