@@ -75,6 +75,10 @@ class Scenario:
             checked["keep_out"] = zones
         self.__dict__.update(checked)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()  # arrays come back writable from a pickle or a deep copy
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
 

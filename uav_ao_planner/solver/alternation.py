@@ -9,13 +9,22 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Status
-from uav_ao_planner.solver.layout import FIRST_RATE, ITERATIONS, MERIT, RATE, SPLIT_ROWS
+from uav_ao_planner.solver.layout import (
+    FIRST_RATE,
+    ITERATIONS,
+    MASS,
+    MERIT,
+    MOMENT,
+    RATE,
+    SPLIT_ROWS,
+    STREAK,
+)
 from uav_ao_planner.solver.peak import level_under_cap
 from uav_ao_planner.solver.problem import Problem
 
 MAX_ITERATIONS = 500
 _NO_PROGRESS = np.array([0.0, 0.0, 0.0, 0.0, -math.inf, math.inf, math.inf])
-_ROUGH_GAP, _EXACT_GAP = 0.02, 1e-8
+_ROUGH_GAP, _EXACT_GAP = 0.008, 1e-8
 
 
 class Alternation:
@@ -41,7 +50,7 @@ class Alternation:
             levels.fill(2.0 + problem.fill_budget / slots)
             if problem.capped:
                 problem.fill(path, levels, 0.1)
-        self.levels = levels
+        self.levels, self._caution = levels, 1.0
         self.own_power_step = problem.capped
 
     @property
@@ -73,10 +82,17 @@ class Alternation:
     def power_step(self, path: Array) -> float:
         """With `own_power_step`, stand in for water-filling: fill `pull`, and return the rate."""
         problem, levels, prices = self.problem, self.levels, self.prices
-        rate = level_under_cap(problem, path, levels, prices, _ROUGH_GAP)
+        rate = level_under_cap(problem, path, levels, prices, _ROUGH_GAP / self._caution**0.5)
         problem.kernels.gather_pull(
             problem.users, problem.weights, path, levels, prices, rate, self.pull
         )
+        # Prices move with the path, so a step can overshoot. After one that lost, go slower.
+        lost = self._progress[STREAK] == 1 and self.iterations > 3
+        self._caution = self._caution * 1.6 if lost else max(self._caution * 0.9, 1.0)
+        if self._caution > 1.0:
+            ballast = (self._caution - 1.0) * self.pull[MASS]
+            self.pull[MASS] += ballast
+            self.pull[MOMENT:] += ballast * path
         return rate
 
     def run(self, tolerance: float, deadline: float, most: int = MAX_ITERATIONS) -> Status:

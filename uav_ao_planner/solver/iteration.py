@@ -26,7 +26,8 @@ from uav_ao_planner.solver.vectorised.trajectory import advance
 _SWEEPS, _SWEEPS_LIMITED = 4, 6
 # The least that a penalty is multiplied by from step to step: as the path moves, and to tighten it.
 _SOFTENING, _STIFFENING = 0.6, 4.0
-_STIFFENING_ROUNDS = 6
+# Penalties that never stop changing can keep ADMM in a cycle.
+_SOFTENING_STEPS, _STIFFENING_ROUNDS = 80, 6
 _RETIMED_STEPS = 8
 _ROUGH_FILL = 0.1
 
@@ -83,8 +84,9 @@ def alternate(
         progress[CHANGE] = abs(merit - progress[MERIT]) / rate if done else 0.0
         progress[MERIT], progress[STREAK], progress[ITERATIONS] = merit, streak, done + 1
         momentum = min(streak / (streak + 3.0), 0.97)
+        keep = _SOFTENING if done < _SOFTENING_STEPS else 1.0
         progress[GAIN] = advance(
-            pull, path, probe, splits, bounds, fence, zones, _SOFTENING, sweeps, momentum
+            pull, path, probe, splits, bounds, fence, zones, keep, sweeps, momentum
         )
     return True
 

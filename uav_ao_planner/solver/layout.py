@@ -22,6 +22,8 @@ ITERATIONS, STREAK, RATE, FIRST_RATE, MERIT, GAIN, CHANGE = range(7)
 # A split's penalty is floor * mean pull + (shared * mean force + own * force) / limit. These are
 # (floor, shared, own) for each split, chosen on seeded random scenarios.
 PENALTY_GAINS = ((0.4, 0.6, 3.5), (0.3, 0.5, 2.0), (1.0, 1.0, 3.0))
+# The most that a penalty may be, in mean pulls: beyond it the pull is lost in rounding.
+MAX_PENALTY = 1e12
 # Over-relaxation of ADMM.
 RELAXATION = 1.7
 # How much stiffer than its neighbours a pinned slot is.

@@ -19,6 +19,9 @@ _NONE = np.empty((3, 0))
 # share of the limit (for the airspace, of the shorter of one step and the altitude).
 _STEP_MARGIN, _BEND_MARGIN, _AIRSPACE_MARGIN = 5e-4, 5e-3, 2e-3
 
+# A step worth less than this share of the rate is the last: with a speed limit alone, and else.
+_TOLERANCE, _TOLERANCE_LIMITED = 1.2e-5, 2e-5
+
 # Below this SNR, level - cost loses its digits. Rates are linear in power there, so the levels are
 # found for a larger budget, and the schedule is scaled down.
 _WEAKEST_SNR = 1e-7
@@ -55,8 +58,10 @@ class Problem:
         # Positions are rounded to the precision of their size, which shows in their differences.
         self.rounding = 2e-15 * (math.hypot(x_m, y_m) / unit_m + reach)
 
-        # A closed loop that cannot move or turn stands still: it is one slot, repeated.
-        if self.slots == 1 or min(self.max_step, self.max_bend) < 1e-9 + 1e4 * self.rounding:
+        # A closed loop that can hardly move or turn stands still: it is one slot, repeated.
+        span = min(self.max_step, self.max_bend * self.slots) * self.slots
+        futile = span < 1e-4 and abs(self.entry) <= self.max_bend
+        if self.slots == 1 or futile or min(self.max_step, self.max_bend) < 1e4 * self.rounding:
             self.slots, self.repeats = 1, scenario.slots
             self.max_step, self.max_bend = 1.0, math.inf
         if self.slots < FEWEST_COMPILED_SLOTS:
@@ -79,6 +84,9 @@ class Problem:
         self.capped = self.peak < self.budget
         boost = max(_WEAKEST_SNR * count * reach**2 / self.budget, 1.0)
         self.fill_budget, self.fill_peak = self.budget * boost, self.peak * boost
+        self.tolerance = _TOLERANCE if self.split_count == 1 else _TOLERANCE_LIMITED
+        # What two problems must share for ADMM's state to carry over.
+        self.likeness = (self.slots, unit_m, self.max_step, self.max_bend, self.walled, self.capped)
 
     def _scale_airspace(self) -> float:
         """Set the fence and the zones, and return how far from the users they can hold the path."""
@@ -122,7 +130,3 @@ class Problem:
         """Water-fill without the peak cap, and return the rate / weight."""
         users, weights = self.users, self.weights
         return self.kernels.water_fill(users, weights, self.fill_budget, path, levels, tolerance)
-
-    def likeness(self) -> tuple[float, ...]:
-        """Return what two problems must share for ADMM's state to carry over."""
-        return self.slots, self.frame[2], self.max_step, self.max_bend, self.walled, self.capped

@@ -1,68 +1,115 @@
-"""Where there are several local optima: race a few starts, and rank them."""
+"""Choosing among local optima: race a few starts, and finish the best that keeps the limits."""
 
 from __future__ import annotations
 
 import copy
+import math
 from time import perf_counter
 
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.check import path_violations
+from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.plan import Status
 from uav_ao_planner.solver.alternation import Alternation
 from uav_ao_planner.solver.detours import detours, rerouted
 from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.refuge import refuges
+from uav_ao_planner.solver.settle import SafePath, checked, settle
 from uav_ao_planner.solver.starts import cold_starts
+
+Outcome = tuple[Alternation, Status, SafePath]
 
 # Each heat's steps, and how far behind the leader a run may be after it.
 _HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
 _HEAT_TOLERANCE = 1e-4
-_DETOUR_ROUNDS = 3
+_DETOUR_ROUNDS, _WORTH_ANOTHER_ROUND = 3, 1.003
+_MOST_FINALISTS = 3
 
 
-def search(problem: Problem, runs: list[Alternation], deadline: float) -> list[Alternation]:
-    """Add cold starts to any given runs, and return all of them, the most promising first."""
+def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
+    """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
+    _enter(problem, runs, cold_starts(problem), deadline)
+    if problem.zones.size and perf_counter() < deadline:
+        paths = [rerouted(problem, path) for path in _without_zones(problem, deadline)]
+        _enter(problem, runs, paths, deadline)
+    _race(runs, deadline)
+    for _ in range(_DETOUR_ROUNDS if problem.zones.size else 0):
+        if perf_counter() >= deadline or (leader := runs[0]).hopeless:
+            break
+        _enter(problem, runs, detours(problem, leader.path), deadline)
+        _race(runs, deadline)
+        if runs[0].merit < leader.merit * _WORTH_ANOTHER_ROUND:
+            break
 
-    def enter(paths: list[Array]) -> None:
-        for path in paths:
-            if not runs or perf_counter() < deadline:
-                runs.append(Alternation(problem, path))
 
-    enter(cold_starts(problem))
-    if not problem.zones.size:
-        return _race(runs, deadline)
-    if perf_counter() < deadline:
-        enter([rerouted(problem, path) for path in _without_zones(problem, deadline)])
-    runs = _race(runs, deadline)
-    for _ in range(_DETOUR_ROUNDS):
+def finish(
+    problem: Problem, runs: list[Alternation], deadline: float, warm_m: Array | None
+) -> Outcome:
+    """Return the best run that ends in a safe path, or else the best safe path known."""
+    for run in runs[:_MOST_FINALISTS]:
+        status = run.run(problem.tolerance, deadline)
+        if not run.hopeless and (safe := settle(run, deadline)):
+            return run, status, safe
         if perf_counter() >= deadline:
             break
-        leader = runs[0]
-        enter(detours(problem, leader.path))
-        runs = _race(runs, deadline)
-        if runs[0].merit < leader.merit * 1.003:
-            break
-    return runs
+    if warm_m is not None and (safe := checked(problem, warm_m)):
+        return _as_it_is(problem, safe, deadline)
+    return _rescue(problem, runs, deadline)
+
+
+def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outcome:
+    """Grow a path from a plain loop. With no safe one to fall back on, time does not count."""
+    plain, late = refuges(problem), perf_counter() >= deadline
+    known = next(filter(None, (checked(problem, problem.metres(path)) for path in plain)), None)
+    if not (known and late):
+        fresh: list[Alternation] = []
+        patience = deadline if known else math.inf
+        if late:
+            search(problem, fresh, patience)
+        for run in fresh[:_MOST_FINALISTS] + [Alternation(problem, path.copy()) for path in plain]:
+            runs.append(run)
+            status = run.run(problem.tolerance, patience)
+            if not run.hopeless and (safe := settle(run, patience)):
+                return run, status, safe
+    if known is None:
+        broken = path_violations(problem.scenario, problem.metres(plain[0]))[-1]
+        raise InfeasibleError(
+            broken.limit, f"no loop was found; braking at once and turning back, {broken.detail}"
+        )
+    return _as_it_is(problem, known, deadline)
+
+
+def _as_it_is(problem: Problem, safe: SafePath, deadline: float) -> Outcome:
+    status: Status = "time_limit" if perf_counter() >= deadline else "iteration_limit"
+    return Alternation(problem, safe.path.copy()), status, safe
+
+
+def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadline: float) -> None:
+    for path in paths:
+        if not runs or perf_counter() < deadline:
+            runs.append(Alternation(problem, path))
 
 
 def _without_zones(problem: Problem, deadline: float) -> list[Array]:
     """Return rough solutions with the zones taken away."""
     open_sky = copy.copy(problem)
     open_sky.zones = problem.zones[:, :0].copy()
-    if not problem.fence.size:
-        open_sky.walled, open_sky.split_count = False, 2
+    open_sky.split_count = 3 if problem.fence.size else 2
     runs = [Alternation(open_sky, path) for path in cold_starts(open_sky)]
     for run in runs:
-        run.run(1e-3, deadline, _HEATS[0][0])
+        run.run(10 * _HEAT_TOLERANCE, deadline, _HEATS[0][0])
     return [run.path for run in runs]
 
 
-def _race(runs: list[Alternation], deadline: float) -> list[Alternation]:
+def _race(runs: list[Alternation], deadline: float) -> None:
     """Run in heats of rising length, each only for those that were close behind the leader."""
     if len(runs) == 1:
-        return runs
+        return
     field = runs
-    for iterations, behind in _HEATS:
+    for steps, behind in _HEATS:
         for run in field:
             if perf_counter() < deadline:
-                run.run(_HEAT_TOLERANCE, deadline, iterations)
+                run.run(_HEAT_TOLERANCE, deadline, steps)
         lead = max(run.merit for run in runs)
-        field = [run for run in field if run.merit >= lead * (1 - behind)]
-    return sorted(runs, key=lambda run: -run.merit)
+        field = [run for run in field if run.merit >= lead - behind * abs(lead)]
+    runs.sort(key=lambda run: -run.merit)

@@ -11,7 +11,8 @@ from uav_ao_planner.solver.loops import Loop, fly
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.routing import Roads, inside_fence
 
-_MOST_STOPS = 100
+# The tour costs the square of its stops, and a short lap cannot follow many.
+_CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
 
 
 def initial_path_m(scenario: Scenario) -> Array:
@@ -23,8 +24,10 @@ def initial_path_m(scenario: Scenario) -> Array:
 def cold_starts(problem: Problem) -> list[Array]:
     """Return (2, N) paths that tour the users: both ways round if the start is moving."""
     stops, shares = problem.users, problem.weights
-    if len(shares) > _MOST_STOPS:
-        stops, shares = _clusters(stops, shares)
+    if len(shares) > _CROWD:
+        most = min(max(problem.slots // _SLOTS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
+        if len(shares) > most:
+            stops, shares = _clusters(stops, shares, most)
     if not problem.free:
         points = inside_fence(problem, stops[0] + 1j * stops[1])
         if problem.pinned:
@@ -32,7 +35,7 @@ def cold_starts(problem: Problem) -> list[Array]:
         if problem.zones.size:
             return _around_zones(problem, points, shares)
         stops = np.array([points.real, points.imag])
-    orders = _tours(problem, problem.kernels.distances_between(stops))
+    orders = _tours(problem, problem.kernels.distances_between(stops), shares)
     return [fly(problem, stops, shares, order, True) for order in orders]
 
 
@@ -41,22 +44,28 @@ def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]
     nearest = roads.nearest(points)
     return [
         roads.through(Loop(points[order], shares[order] / np.bincount(order)[order])).flown(problem)
-        for order in _tours(problem, roads.lengths[np.ix_(nearest, nearest)])
+        for order in _tours(problem, roads.lengths[np.ix_(nearest, nearest)], shares)
     ]
 
 
-def _tours(problem: Problem, distances: Array) -> list[Array]:
-    order = problem.kernels.shortest_tour(distances, 1 if len(distances) < 8 else 2)
+def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
+    # Ranking the stops by how central they are makes the tour the same in any order of the users.
+    centrality = -distances.dot(shares)
+    if problem.pinned:
+        centrality[0] = -np.inf
+    rank = centrality.argsort(kind="stable")
+    ranked = distances.take(rank, 0).take(rank, 1)
+    order = rank.take(problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2))
     if abs(problem.entry) > problem.max_bend:
         return [order, order[-np.arange(len(order))]]
     return [order]
 
 
-def _clusters(users: Array, weights: Array) -> tuple[Array, Array]:
+def _clusters(users: Array, weights: Array, most: int) -> tuple[Array, Array]:
     """Group a crowd around points that are far apart; return the groups' centres and weights."""
     points = users[0] + 1j * users[1]
     gaps, groups = np.abs(points), np.zeros(len(points), int)
-    for group in range(1, _MOST_STOPS):
+    for group in range(1, most):
         distances = np.abs(points - points[gaps.argmax()])
         groups[distances < gaps] = group
         np.minimum(gaps, distances, out=gaps)

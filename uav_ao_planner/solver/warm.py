@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Memory(NamedTuple):
 
 
 def warm_positions_m(scenario: Scenario, plan: Plan) -> tuple[Array, int]:
-    """Return the plan's loop in the scenario's slots, from the slot most like any start."""
+    """Return a copy of the plan's loop in the scenario's slots, from the slot most like a start."""
     positions_m, slots = plan.positions_m, scenario.slots
     if len(positions_m) != slots:
         known, wanted = np.arange(len(positions_m)) / len(positions_m), np.arange(slots) / slots
@@ -32,21 +33,26 @@ def warm_positions_m(scenario: Scenario, plan: Plan) -> tuple[Array, int]:
             [np.interp(wanted, known, v, period=1) for v in positions_m.T]
         )
     if (start := scenario.start) is None:
-        return positions_m, 0
-    points = positions_m[:, 0] + 1j * positions_m[:, 1] - complex(start.x, start.y)
-    misses = np.abs(points)
-    misses += np.abs(_rotated(points, -1) + complex(start.vx, start.vy) * scenario.slot_s)
-    first = int((misses <= misses.min() + 1e-9).argmax())
-    return np.concatenate([positions_m[first:], positions_m[:first]]), first
+        return np.array(positions_m, float, order="C"), 0
+    points = np.ascontiguousarray(positions_m, float).view(complex)[:, 0]
+    misses = np.abs(points - complex(start.x, start.y))
+    first = int(misses.argmin())
+    # A slot exactly at the start gives a loop that fits, so only those compete if there are any.
+    rivals = (misses <= (1e-6 if misses[first] <= 1e-6 else math.inf)).nonzero()[0]
+    if len(rivals) > 1:
+        came_from = complex(start.x, start.y) - complex(start.vx, start.vy) * scenario.slot_s
+        misses = misses[rivals] + np.abs(points[rivals - 1] - came_from)
+        first = int(rivals[(misses <= misses.min() + 1e-9).argmax()])
+    return _rotated(points, first).view(float).reshape(-1, 2), first
 
 
 def resume(problem: Problem, plan: Plan, positions_m: Array, first_slot: int) -> Alternation:
     """Return an alternation that goes on from the plan, given what `warm_positions_m` returned."""
-    path, memory = problem.scaled(positions_m), plan._solver_state
+    path, memory = problem.kernels.to_units(positions_m, problem.frame), plan._solver_state
     if (
         memory is None
         or memory.positions_m is not plan.positions_m
-        or memory.likeness != problem.likeness()
+        or memory.likeness != problem.likeness
     ):
         return Alternation(problem, path)
     old, new = plan.scenario, problem.scenario

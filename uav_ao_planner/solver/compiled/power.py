@@ -13,12 +13,12 @@ from uav_ao_planner.solver.layout import MASS, MOMENT
 
 @kernel
 def _wet_slots(
-    xs: Array, ys: Array, x: float, y: float, level: float
+    path: Array, first: int, end: int, x: float, y: float, level: float
 ) -> tuple[float, float, float]:
     """Return the count, sum and product of the costs below `level`."""
     count, total, product = 0.0, 0.0, 1.0
-    for n in range(xs.size):
-        cost = 1.0 + (xs[n] - x) ** 2 + (ys[n] - y) ** 2
+    for n in range(np.uint64(first), np.uint64(end)):  # unsigned, so no test for negative indices
+        cost = 1.0 + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2
         wet = cost < level
         count += 1.0 if wet else 0.0
         total += cost if wet else 0.0
@@ -27,15 +27,25 @@ def _wet_slots(
 
 
 @kernel
+def _same_counts(users: Array, path: Array, levels: Array, counts: Array) -> bool:
+    for k in range(levels.size):
+        x, y, level, count = users[0, k], users[1, k], levels[k], 0
+        for n in range(path.shape[1]):
+            count += 1.0 + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2 < level
+        if count != counts[k]:
+            return False
+    return True
+
+
+@kernel
 def water_fill(
     users: Array, weights: Array, budget: float, path: Array, levels: Array, tolerance: float
 ) -> float:
     user_count, slots = users.shape[1], path.shape[1]
-    xs, ys = path[0], path[1]
     counts, logs, depths = np.zeros(user_count), np.empty(user_count), np.empty(user_count)
     rate = 0.0
     for _ in range(100):
-        floor, changed, rate, slope = 0.0, False, 0.0, 0.0
+        floor = rate = slope = 0.0
         for k in range(user_count):
             x, y, level = users[0, k], users[1, k], levels[k]
             log_level = math.log(level)
@@ -43,9 +53,7 @@ def water_fill(
             block = int(700.0 / max(log_level, 1e-3))
             count, total, log_sum = 0.0, 0.0, 0.0
             for first in range(0, slots, block):
-                found = _wet_slots(
-                    xs[first : first + block], ys[first : first + block], x, y, level
-                )
+                found = _wet_slots(path, first, min(first + block, slots), x, y, level)
                 count += found[0]
                 total += found[1]
                 if found[0] > 0.0:
@@ -53,9 +61,8 @@ def water_fill(
             if count == 0.0:
                 count, total = 1.0, math.inf
                 for n in range(slots):
-                    total = min(total, 1.0 + (xs[n] - x) ** 2 + (ys[n] - y) ** 2)
-                log_sum, changed = math.log(total), True
-            changed |= count != counts[k]
+                    total = min(total, 1.0 + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2)
+                log_sum = math.log(total)
             counts[k], logs[k], depths[k] = count, log_sum, log_level
             floor += total
             rate += level * (count * (log_level - 1.0) - log_sum)
@@ -79,7 +86,7 @@ def water_fill(
             change = step * weights[k] / counts[k]
             levels[k] *= top * (1.0 - change * (1.0 - 0.5 * change))
             shift = max(shift, abs(rate + (logs[k] - counts[k] * depths[k]) / weights[k]))
-        if not changed or shift < tolerance * rate:
+        if shift < tolerance * rate or _same_counts(users, path, levels, counts):
             break
     return rate
 

@@ -17,6 +17,7 @@ from uav_ao_planner.solver.layout import (
     FORCE,
     MASS,
     MAX_BEND,
+    MAX_PENALTY,
     MAX_STEP,
     PENALTY,
     PENALTY_GAINS,
@@ -80,7 +81,12 @@ def start_splits(users: Array, pull: Array, path: Array, splits: Array, bounds: 
 
 @kernel
 def _set_penalty(
-    split: Array, gains: tuple[float, float, float], base: float, reach: float, keep: float
+    split: Array,
+    gains: tuple[float, float, float],
+    base: float,
+    reach: float,
+    keep: float,
+    mass: float,
 ) -> None:
     slots, total = split.shape[1], 0.0
     for n in range(slots):
@@ -89,21 +95,22 @@ def _set_penalty(
     for n in range(slots):
         wanted = floor + own * math.sqrt(split[FORCE, n] ** 2 + split[FORCE + 1, n] ** 2)
         kept = keep * split[PENALTY, n]
-        split[PENALTY, n] = wanted if wanted > kept else kept
+        wanted = wanted if wanted > kept else kept
+        split[PENALTY, n] = wanted if wanted < MAX_PENALTY * mass else MAX_PENALTY * mass
 
 
 @kernel
 def set_penalties(pull: Array, splits: Array, bounds: Array, keep: float, walled: bool) -> None:
     mass, step, bend = _mean_mass(pull), bounds[MAX_STEP], bounds[MAX_BEND]
-    _set_penalty(splits[STEP], PENALTY_GAINS[STEP], mass / step, step, keep)
+    _set_penalty(splits[STEP], PENALTY_GAINS[STEP], mass / step, step, keep, mass)
     if bend > 0.0:
-        _set_penalty(splits[BEND], PENALTY_GAINS[BEND], mass / (step * bend), bend, keep)
+        _set_penalty(splits[BEND], PENALTY_GAINS[BEND], mass / (step * bend), bend, keep, mass)
         if bounds[PINNED]:
             force = math.hypot(splits[STEP, FORCE, 0], splits[STEP, FORCE + 1, 0])
             first = splits[BEND, PENALTY, 1] + PENALTY_GAINS[BEND][2] * force / bend
             splits[STEP, PENALTY, 0] = max(splits[STEP, PENALTY, 0], first)
     if walled:
-        _set_penalty(splits[PLACE], PENALTY_GAINS[PLACE], mass, step, keep)
+        _set_penalty(splits[PLACE], PENALTY_GAINS[PLACE], mass, step, keep, mass)
 
 
 @kernel

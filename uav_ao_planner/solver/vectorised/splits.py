@@ -15,6 +15,7 @@ from uav_ao_planner.solver.layout import (
     FORCE,
     MASS,
     MAX_BEND,
+    MAX_PENALTY,
     MAX_STEP,
     PENALTY,
     PENALTY_GAINS,
@@ -75,6 +76,7 @@ def set_penalties(pull: Array, splits: Array, bounds: Array, keep: float, walled
         force = np.sqrt(split[FORCE] ** 2 + split[FORCE + 1] ** 2)
         floor += shared * force.sum() / (slots * reach)
         np.maximum(force * (own / reach) + floor, keep * split[PENALTY], out=split[PENALTY])
+        np.minimum(split[PENALTY], MAX_PENALTY * mass, out=split[PENALTY])
     if bend > 0.0 and bounds[PINNED]:  # the first step also bends from the entry
         force = np.hypot(splits[STEP, FORCE, 0], splits[STEP, FORCE + 1, 0])
         first = splits[BEND, PENALTY, 1 % slots] + PENALTY_GAINS[BEND][2] * force / bend

@@ -69,7 +69,7 @@ def _improved(lengths: Array, tour: Array) -> Array:
             gains[2 * run - 1] = forwards - to_end[run : run + count] + closing[:, None]
             gains[2 * run] = backwards - to_start[run : run + count] + closing[:, None]
         gains *= allowed
-        kind, i, j = np.unravel_index(gains.argmax(), gains.shape)
+        kind, i, j = map(int, np.unravel_index(gains.argmax(), gains.shape))
         if gains[kind, i, j] <= 0:
             return tour
         tour, run, last = np.roll(tour, -i), (kind + 1) // 2, apart[i, j] + 1

@@ -1,0 +1,85 @@
+"""Each convex step against CVXPY."""
+
+import numpy as np
+import pytest
+from support.scenarios import paper
+
+from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.layout import MASS, MOMENT
+from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.starts import cold_starts
+
+cp = pytest.importorskip("cvxpy", reason="cvxpy is not installed")
+
+WEIGHTED = [{"x": 90 * k - 200, "y": 37 * k * k % 300, "weight": 1 + k % 3} for k in range(5)]
+
+
+@pytest.mark.parametrize("power_w", [1e-4, 3e-3, 0.5])
+@pytest.mark.parametrize("peak_share", [None, 0.8, 1.1, 2.0])
+def test_power_step_is_optimal(kernels, power_w, peak_share):
+    scenario = paper(
+        users=WEIGHTED,
+        slots=24,
+        total_power_w=24 * power_w,
+        peak_power_w=peak_share and peak_share * power_w,
+    )
+    problem = Problem(scenario, kernels)
+    path = cold_starts(problem)[0]
+    costs = 1 + ((path[:, None] - problem.users[:, :, None]) ** 2).sum(axis=0)
+    share = cp.Variable(costs.shape, nonneg=True)
+    rates = cp.sum(cp.log1p(cp.multiply(share, problem.budget / 24 / costs)), axis=1)
+    limits = [cp.sum(share) <= 24]
+    if peak_share:
+        limits.append(cp.sum(share, axis=0) <= 24 * problem.peak / problem.budget)
+    best = cp.Problem(cp.Maximize(cp.min(rates / problem.weights)), limits).solve(cp.CLARABEL)
+    assert Alternation(problem, path).level(path) == pytest.approx(best, rel=1e-5)
+
+
+class FixedPull(Alternation):
+    """The trajectory step alone, repeated on one pull."""
+
+    def power_step(self, path):
+        return 1.0
+
+
+START = {"x": -100, "y": 300, "vx": 20, "vy": -10}
+FENCE = [[-500, 100], [400, 0], [300, 600], [-400, 500]]
+
+
+@pytest.mark.parametrize("slots", [3, 4, 7, 40])
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {},
+        {"max_accel_mps2": 25},
+        {"fence": FENCE},
+        {"start": START},
+        {"max_accel_mps2": 25, "start": START, "fence": FENCE},
+    ],
+    ids=lambda limits: "+".join(limits) or "speed",
+)
+def test_trajectory_step_is_optimal(kernels, slots, limits):
+    problem = Problem(paper(slots=slots, **limits), kernels)
+    rng = np.random.default_rng(slots)
+    mass = rng.random(slots) * (np.arange(slots) % 4 != 3) * 1e-3
+    targets = problem.users[:, np.arange(slots) * 6 // slots]
+    run = FixedPull(problem, cold_starts(problem)[0])
+    run.own_power_step, run.pull[MASS], run.pull[MOMENT:] = True, mass, mass * targets
+    run.run(0.0, np.inf, 600)
+
+    max_step, max_bend, pinned, *start = problem.bounds
+    path, following = cp.Variable((2, slots)), np.roll(np.eye(slots), 1, axis=0)
+    steps = path @ following - path
+    kept = [cp.norm(steps, axis=0) <= max_step]
+    if max_bend:
+        kept.append(cp.norm(steps @ following - steps, axis=0) <= max_bend)
+    if pinned:
+        kept.append(path[:, 0] == start[:2])
+    if pinned and max_bend:
+        kept.append(cp.norm(steps[:, 0] - start[2:]) <= max_bend)
+    kept += [x * path[0] + y * path[1] <= offset for x, y, offset in problem.fence.T]
+    cost = cp.sum(cp.square(path - targets) @ (mass * 1e3))
+    best = cp.Problem(cp.Minimize(cost), kept).solve(cp.CLARABEL)
+    path.value = run.path
+    assert cost.value == pytest.approx(best, rel=1e-5)
+    assert max(np.max(limit.violation()) for limit in kept) < 1e-5
