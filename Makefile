@@ -10,4 +10,4 @@ test:
 	@scripts/with-extras test scripts/on-loopback pytest $(ARGS)
 
 lint:
-	@scripts/with-extras test,lint sh -c 'ruff check && ruff format --check && mypy && lint-imports'
+	@scripts/with-extras test,lint sh -c 'ruff check && ruff format --check && mypy && lint-imports --no-cache'
