@@ -72,7 +72,8 @@ def improve(solver: Solver, start: Start, guess: CatchUp, shares: Shares) -> Cat
     steps = _FIRST_STEPS
     if (earlier := guess.shares) is not None:
         slots, steps = len(shares.prices), _LATER_STEPS
-        shares.prices = earlier.prices[-slots:]
+        if shares.peak == earlier.peak:
+            shares.prices = earlier.prices[-slots:]
         shares.target = earlier.target * slots / len(earlier.prices)
     return _optimised(solver, start, guess, shares, steps) or CatchUp(guess.path_m, None, shares)
 
