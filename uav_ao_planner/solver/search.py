@@ -19,7 +19,9 @@ from uav_ao_planner.solver.starts import cold_starts
 
 Outcome = tuple[Alternation, Status, SafePath]
 
-# Each heat's steps, and how far behind the leader a run may be after it.
+# Each heat's steps, and how far behind the leader a run may be after it. With no start and no
+# airspace, the order of the runs shows sooner.
+_FREE_HEATS = ((3, 0.01), (7, 0.004), (30, 0.0))
 _HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
 _HEAT_TOLERANCE = 1e-4
 _DETOUR_ROUNDS, _WORTH_ANOTHER_ROUND = 3, 1.003
@@ -105,11 +107,12 @@ def _race(runs: list[Alternation], deadline: float) -> None:
     """Run in heats of rising length, each only for those that were close behind the leader."""
     if len(runs) == 1:
         return
-    field = runs
-    for steps, behind in _HEATS:
+    field, problem = runs, runs[0].problem
+    tolerance = problem.tolerance if problem.free else _HEAT_TOLERANCE
+    for steps, behind in _FREE_HEATS if problem.free else _HEATS:
         for run in field:
             if perf_counter() < deadline:
-                run.run(_HEAT_TOLERANCE, deadline, steps)
+                run.run(tolerance, deadline, steps)
         lead = max(run.merit for run in runs)
         field = [run for run in field if run.merit >= lead - behind * abs(lead)]
     runs.sort(key=lambda run: -run.merit)

@@ -13,6 +13,7 @@ from uav_ao_planner.solver.routing import Roads, inside_fence
 
 # The tour costs the square of its stops, and a short lap cannot follow many.
 _CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
+_LEAST_REACH, _LONG_LEG_AVERSION, _MOST_EXTRA_LENGTH = 0.8, 2.4, 0.45
 
 
 def initial_path_m(scenario: Scenario) -> Array:
@@ -22,7 +23,7 @@ def initial_path_m(scenario: Scenario) -> Array:
 
 
 def cold_starts(problem: Problem) -> list[Array]:
-    """Return (2, N) paths that tour the users: both ways round if the start is moving."""
+    """Return (2, N) paths that tour the users, the likeliest to be best first."""
     stops, shares = problem.users, problem.weights
     if len(shares) > _CROWD:
         most = min(max(problem.slots // _SLOTS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
@@ -49,16 +50,28 @@ def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]
 
 
 def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
-    # Ranking the stops by how central they are makes the tour the same in any order of the users.
+    """Return visiting orders: the short tour, one that shuns long legs, and their reverses."""
+    # Ranking the stops by how central they are makes a tour the same in any order of the users.
     centrality = -distances.dot(shares)
     if problem.pinned:
         centrality[0] = -np.inf
     rank = centrality.argsort(kind="stable")
     ranked = distances.take(rank, 0).take(rank, 1)
-    order = rank.take(problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2))
+    tours = [problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2)]
+    # With time to reach most users, doubling back past them can beat crossing empty ground.
+    length = _length(ranked, tours[0])
+    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.zones.size:
+        other = problem.kernels.shortest_tour(ranked**_LONG_LEG_AVERSION, 1)
+        if 1e-9 * length < abs(_length(ranked, other) - length) < _MOST_EXTRA_LENGTH * length:
+            tours.append(other)
     if abs(problem.entry) > problem.max_bend:
-        return [order, order[-np.arange(len(order))]]
-    return [order]
+        tours += [tour[-np.arange(len(tour))] for tour in tours]
+    return [rank.take(tour) for tour in tours]
+
+
+def _length(distances: Array, tour: Array) -> float:
+    stops = tour.tolist()
+    return float(sum(map(distances.item, stops, stops[1:] + stops[:1])))
 
 
 def _clusters(users: Array, weights: Array, most: int) -> tuple[Array, Array]:
