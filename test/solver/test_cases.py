@@ -72,6 +72,7 @@ def test_a_vehicle_that_cannot_move_hovers_in_the_best_place(kernels, limit):
         {"keep_out": [{"x": 0, "y": 0, "radius_m": 5000}]},
         {"keep_out": [{"x": 0, "y": 300, "radius_m": 100}], "start": {"x": 0, "y": 400}},
         {"fence": BOX, "keep_out": [{"x": 0, "y": 0, "radius_m": 1300}]},
+        {"keep_out": [{"x": x, "y": y, "radius_m": 60} for x, y in CROWD[:30]]},
         {"start": {"x": 0, "y": 0, "vx": 52, "vy": 0}, "max_accel_mps2": 3},
         {"start": {"x": 9000, "y": 0, "vx": 80, "vy": 0}},
     ],

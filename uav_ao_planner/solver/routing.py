@@ -6,7 +6,6 @@ Points are complex numbers here.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from uav_ao_planner.solver.problem import Problem
 
 _RING = np.exp(2j * np.pi * np.arange(12) / 12)
 _RING_SCALE = 1.001 / np.cos(np.pi / 12)  # the legs between neighbours clear the zone
+_MOST_FULLY_LINKED = 160
 
 
 def inside_fence(problem: Problem, points: Array) -> Array:
@@ -54,6 +54,21 @@ def free_places(problem: Problem, wanted: Array) -> Array:
     return np.asarray(places[clear])
 
 
+def _pairs(planar: Array) -> tuple[Array, Array]:
+    """Return the legs worth testing between (P, 2) places: all, or among many the near ones."""
+    count = len(planar)
+    if count <= _MOST_FULLY_LINKED:
+        first, second = np.triu_indices(count, 1)
+        return first, second
+    from scipy.sparse import csr_matrix, triu
+    from scipy.spatial import Delaunay
+
+    rows, columns = Delaunay(planar, qhull_options="QJ").vertex_neighbor_vertices
+    near = csr_matrix((np.ones(len(columns)), columns, rows), shape=(count, count))
+    first, second = triu(near + near @ near, 1).nonzero()
+    return first, second
+
+
 class Roads:
     """Shortest paths near some stops, along straight legs that miss every zone.
 
@@ -62,24 +77,34 @@ class Roads:
     """
 
     def __init__(self, problem: Problem, stops: Array) -> None:
-        from scipy.sparse.csgraph import floyd_warshall
+        from scipy.sparse import csr_matrix
 
-        places, pinned = free_places(problem, stops), problem.pinned
-        if pinned:
-            places = np.append(problem.start, places)
-        self.places, planar = places, np.column_stack([places.real, places.imag])
-        first, second = np.triu_indices(len(places), 1)
+        places = free_places(problem, stops)
+        self.places = places = np.append(problem.start, places) if problem.pinned else places
+        planar = np.column_stack([places.real, places.imag])
+        first, second = _pairs(planar)
         for zone in problem.zones.T - (0.0, 0.0, 1.001 * problem.margin):
             clear = zone_depth_m(zone[None], planar[first], planar[second])[:, 0] <= 0
             first, second = first[clear], second[clear]
-        legs = np.zeros((len(places), len(places)))
-        legs[first, second] = np.abs(places[first] - places[second]) + 1e-6
-        self.lengths, self._previous = floyd_warshall(legs, False, return_predecessors=True)
-        linked = np.isfinite(self.lengths)
-        parts = linked[[0] if pinned else sorted(set(linked.argmax(axis=1).tolist()))]
+        lengths = np.tile(np.abs(places[first] - places[second]) + 1e-6, 2)
+        ends = np.append(first, second), np.append(second, first)
+        self._legs = csr_matrix((lengths, ends), shape=(len(places), len(places)))
+        self._found: dict[int, tuple[Array, Array]] = {}
+
         gaps = np.abs(places - stops[:, None]) ** 2
+        linked = np.isfinite(self.lengths_from([0, *gaps.argmin(axis=1).tolist()]))
+        parts = {part.argmax(): part for part in linked[: 1 if problem.pinned else None]}.values()
         reachable = min(parts, key=lambda part: float(gaps[:, part].min(axis=1).sum()))
         self._barred = np.where(reachable, 0.0, math.inf)
+
+    def lengths_from(self, origins: list[int]) -> Array:
+        """Return the length of the shortest way from each of some places to every place."""
+        from scipy.sparse.csgraph import dijkstra
+
+        if new := sorted(set(origins) - set(self._found)):
+            lengths, previous = dijkstra(self._legs, indices=new, return_predecessors=True)
+            self._found.update(zip(new, zip(lengths, previous, strict=True), strict=True))
+        return np.array([self._found[origin][0] for origin in origins])
 
     def nearest(self, points: Array) -> Array:
         """Return the index of the reachable place nearest each point."""
@@ -87,12 +112,13 @@ class Roads:
 
     def through(self, stops: Loop) -> Loop:
         """Return the loop that passes the places nearest the stops, in their order."""
-        visits: Sequence[int] = self.nearest(stops.points).tolist()
+        visits = self.nearest(stops.points).tolist()
+        self.lengths_from(visits)
         route, shares = [], []
         for at, goal, share in zip(visits, [*visits[1:], visits[0]], stops.shares, strict=True):
             route.append(at)
             shares.append(share)
-            while (at := self._previous[goal, at]) >= 0 and at != goal:
+            while (at := self._found[goal][1][at]) >= 0 and at != goal:
                 route.append(at)
                 shares.append(0.0)
         return Loop(self.places[route], np.array(shares))

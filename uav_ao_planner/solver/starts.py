@@ -42,10 +42,12 @@ def cold_starts(problem: Problem) -> list[Array]:
 
 def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]:
     roads = Roads(problem, points)
-    nearest = roads.nearest(points)
+    nearest = roads.nearest(points).tolist()
+    distances = roads.lengths_from(nearest).take(nearest, axis=1)
+    distances = np.maximum(distances, distances.T)  # rounding must not make a way one-way
     return [
         roads.through(Loop(points[order], shares[order] / np.bincount(order)[order])).flown(problem)
-        for order in _tours(problem, roads.lengths[np.ix_(nearest, nearest)], shares)
+        for order in _tours(problem, distances, shares)
     ]
 
 
