@@ -22,6 +22,7 @@ from uav_ao_planner.ros.planner_settings import Settings
 from uav_ao_planner.ros.wire import NS_PER_S
 from uav_ao_planner.solver import backend
 
+_HEAD_START_S = 0.01
 _EXIT_WAIT_S = 2.0
 
 
@@ -74,15 +75,21 @@ class Worker:
         self._lock = threading.Condition()
         self._next: Job | None = None
         self._running: Job | None = None
-        self._stopped = False
+        self._busy = self._stopped = False
         self._thread = threading.Thread(target=self._run, name="solver", daemon=True)
         self._thread.start()
 
     def submit(self, job: Job) -> None:
-        """Solve this as soon as the solve in hand, if any, has ended."""
+        """Solve this as soon as the solve in hand, if any, has ended.
+
+        An idle worker gets a head start, in which a usual solve ends: a caller that went on
+        would take the interpreter from it at every array operation.
+        """
         with self._lock:
-            self._next = job
-            self._lock.notify()
+            self._next, idle = job, not self._busy
+            self._lock.notify_all()
+            if idle:
+                self._lock.wait_for(lambda: not (self._next or self._busy), _HEAD_START_S)
 
     def cancel(self) -> None:
         """Once this returns, nothing submitted before it is published."""
@@ -101,17 +108,19 @@ class Worker:
         with self._lock:
             self.cancel()
             self._stopped = True
-            self._lock.notify()
+            self._lock.notify_all()
         self._thread.join(_EXIT_WAIT_S)
 
     def _run(self) -> None:
         while True:
             with self._lock:
+                self._busy = False
+                self._lock.notify_all()
                 self._lock.wait_for(lambda: self._next or self._stopped)
                 if self._next is None:
                     return
                 job = self._running = self._next
-                self._next, replanner = None, self._replanner
+                self._next, self._busy, replanner = None, True, self._replanner
             try:
                 self._plan(job, replanner)
             except PlannerError as error:
