@@ -66,6 +66,8 @@ class Setting:
 
     def parse(self, value: Any, place: str = "") -> float:
         """Return the value as a number in range (an `int` if `integer`), or say what is wrong."""
+        if type(value) is float and not self.integer and self.minimum <= value <= self.maximum:
+            return value  # a replan validates dozens of these
         place = place or self.name
         number = to_number(value, place)
         if self.integer and number != int(number):

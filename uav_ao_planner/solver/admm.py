@@ -20,8 +20,9 @@ from uav_ao_planner.solver.search import Outcome, finish, search
 from uav_ao_planner.solver.settle import checked
 from uav_ao_planner.solver.warm import Memory, is_stale, resume, warm_positions_m
 
-# A warm path that converges in this many steps was as good as a cold solve's already.
-_STEPS_OF_NO_NEWS = 2
+# A converged path is kept, with new powers, while a step would gain less than this share. That is
+# less than the repair of a moved path can cost.
+_NO_NEWS = 4e-5
 
 
 def solve_admm(
@@ -53,10 +54,13 @@ def _solve_warm(problem: Problem, plan: Plan, runs: list[Alternation], deadline:
     runs.append(resumed := resume(problem, plan, warm_m, first_slot))
     if is_stale(problem.scenario, plan.scenario):
         search(problem, runs, deadline)
-    elif resumed.run(problem.tolerance, deadline, _STEPS_OF_NO_NEWS) == "converged":  # noqa: SIM102
-        if warm := checked(problem, warm_m):
-            resumed.level(warm.path)
-            return resumed, "converged", warm
+    elif (
+        plan.status == "converged"
+        and resumed.run(_NO_NEWS, deadline, 1) == "converged"
+        and (warm := checked(problem, warm_m))
+    ):
+        resumed.level(warm.path)
+        return resumed, "converged", warm
     run, status, safe = finish(problem, runs, deadline, warm_m)
     rate = run.level(safe.path)
     if rate < resumed.first_rate and (warm := checked(problem, warm_m)):
