@@ -160,3 +160,25 @@ def test_a_saved_plan_is_a_warm_start_and_is_not_changed(kernels):
 def test_a_wrong_argument_is_named(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         solve(paper(), **arguments)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {},
+        {
+            "max_accel_mps2": 2,
+            "peak_power_w": 6e-4,
+            "fence": BOX,
+            "start": {"x": 0, "y": 0, "vx": 9},
+        },
+    ],
+)
+def test_a_long_lap_loses_nothing_by_starting_in_fewer_slots(kernels, limits, monkeypatch):
+    scenario = paper(slots=1000, slot_s=0.5, max_speed_mps=12, **limits)
+    plan = solve_admm(scenario, kernels=kernels)
+    assert_sound(plan)
+    monkeypatch.setattr("uav_ao_planner.solver.search.coarsened", lambda _: None)
+    direct = solve_admm(scenario, kernels=kernels)
+    assert plan.min_rate_bps > 0.999 * direct.min_rate_bps
+    assert plan.iterations < direct.iterations

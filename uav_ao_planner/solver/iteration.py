@@ -81,7 +81,7 @@ def alternate(
         # The estimate is of first order, so a large one of either sign only says "far off".
         merit = rate * (1.0 - unearned if unearned > -0.05 else 1.0 + unearned)
         streak = progress[STREAK] + 1.0 if merit >= progress[MERIT] else 1.0
-        progress[CHANGE] = abs(merit - progress[MERIT]) / rate if done else 0.0
+        progress[CHANGE] = abs(merit - progress[MERIT]) / rate if done or cold else 0.0
         progress[MERIT], progress[STREAK], progress[ITERATIONS] = merit, streak, done + 1
         momentum = min(streak / (streak + 3.0), 0.97)
         keep = _SOFTENING if done < _SOFTENING_STEPS else 1.0

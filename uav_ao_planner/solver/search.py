@@ -11,6 +11,7 @@ from uav_ao_planner.model.check import path_violations
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.plan import Status
 from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.coarse import coarsened, refined
 from uav_ao_planner.solver.detours import detours, rerouted
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.refuge import refuges
@@ -30,7 +31,7 @@ _MOST_FINALISTS = 3
 
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
-    _enter(problem, runs, cold_starts(problem), deadline)
+    _enter(problem, runs, _first_paths(problem, deadline), deadline)
     if problem.zones.size and perf_counter() < deadline:
         paths = [rerouted(problem, path) for path in _without_zones(problem, deadline)]
         _enter(problem, runs, paths, deadline)
@@ -84,6 +85,17 @@ def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outco
 def _as_it_is(problem: Problem, safe: SafePath, deadline: float) -> Outcome:
     status: Status = "time_limit" if perf_counter() >= deadline else "iteration_limit"
     return Alternation(problem, safe.path.copy()), status, safe
+
+
+def _first_paths(problem: Problem, deadline: float) -> list[Array]:
+    """Return the cold starts or, for a long lap, the best of them solved in fewer slots."""
+    if (coarse := coarsened(problem)) is not None:
+        runs = [Alternation(coarse, path) for path in cold_starts(coarse)]
+        _race(runs, deadline)
+        runs[0].run(coarse.tolerance, deadline)
+        if not runs[0].hopeless:
+            return [refined(runs[0].path, problem.slots)]
+    return cold_starts(problem)
 
 
 def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadline: float) -> None:

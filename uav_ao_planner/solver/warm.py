@@ -11,6 +11,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.coarse import refined
 from uav_ao_planner.solver.layout import COPY, FORCE, PLACE
 from uav_ao_planner.solver.problem import Problem
 
@@ -28,10 +29,7 @@ def warm_positions_m(scenario: Scenario, plan: Plan) -> tuple[Array, int]:
     """Return a copy of the plan's loop in the scenario's slots, from the slot most like a start."""
     positions_m, slots = plan.positions_m, scenario.slots
     if len(positions_m) != slots:
-        known, wanted = np.arange(len(positions_m)) / len(positions_m), np.arange(slots) / slots
-        positions_m = np.column_stack(
-            [np.interp(wanted, known, v, period=1) for v in positions_m.T]
-        )
+        positions_m = refined(positions_m.T, slots).T
     if (start := scenario.start) is None:
         return np.array(positions_m, float, order="C"), 0
     points = np.ascontiguousarray(positions_m, float).view(complex)[:, 0]
