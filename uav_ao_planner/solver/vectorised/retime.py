@@ -47,7 +47,7 @@ def retime(
     durations[0], durations[hovering + 1] = 0.0, (1.0 + change) / (1.0 + change.mean())
     times = np.interp(np.arange(slots), durations.cumsum(), np.arange(slots + 1))
     before = times.astype(int)
-    for values in (path, probe, splits):
+    for values in (path, probe, *splits.reshape(-1, slots)):
         earlier, later = values.take(before, -1), values.take(before + 1, -1, mode="wrap")
         np.add(earlier, (later - earlier) * (times - before), out=values)
     return True
