@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import threading
 from collections.abc import Callable, Iterator
 
 
@@ -21,6 +22,18 @@ def progress(total: int, description: str, unit: str = "step") -> Iterator[Calla
         bar = tqdm(total=total, desc=description, unit=unit, leave=False, dynamic_ncols=True)
     with contextlib.closing(bar):
         yield bar.update
+
+
+@contextlib.contextmanager
+def note_if_slow(text: str, after_s: float) -> Iterator[None]:
+    """On a terminal, say why the work inside is slow, once it has taken this long."""
+    timer = threading.Timer(after_s, print, [f"uav-ao: note: {text}"], {"file": sys.stderr})
+    if sys.stderr is not None and sys.stderr.isatty():
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 class _Percentage:

@@ -7,7 +7,7 @@ import json
 import sys
 from typing import TYPE_CHECKING
 
-from uav_ao_planner.cli.progress import progress
+from uav_ao_planner.cli.progress import note_if_slow, progress
 from uav_ao_planner.files import atomic
 from uav_ao_planner.files.text import naming, printable, rate_text
 
@@ -39,6 +39,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_ao_planner.files.scenarios import load_scenario
     from uav_ao_planner.files.tracks import read_tracks
     from uav_ao_planner.flight.simulation import flight_slots, simulate
+    from uav_ao_planner.solver import backend
 
     printed = args.out in ("-", "/dev/stdout")
     atomic.check_distinct([args.scenario, args.tracks], [None if printed else args.out, args.plot])
@@ -48,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
         plots.check_picture(args.plot)
     scenario = load_scenario(args.scenario)
     tracks = read_tracks(args.tracks, scenario.origin)
+    with note_if_slow("compiling the solver, which takes about half a minute, once", after_s=3):
+        backend.choose(can_wait=True)
     with naming(args.tracks), progress(flight_slots(scenario, tracks), "flying", "slot") as advance:
         flight = simulate(scenario, tracks, advance)
     # Files first: a closed pipe must not lose them.
