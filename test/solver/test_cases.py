@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import yaml
-from support.scenarios import PAPER, assert_sound, paper
+from support.scenarios import PAPER, assert_sound, paper, random_keys
 
 from uav_ao_planner import InfeasibleError, InputError, Plan, Scenario, solve
 from uav_ao_planner.solver.admm import solve_admm
@@ -182,3 +182,12 @@ def test_a_long_lap_loses_nothing_by_starting_in_fewer_slots(kernels, limits, mo
     direct = solve_admm(scenario, kernels=kernels)
     assert plan.min_rate_bps > 0.999 * direct.min_rate_bps
     assert plan.iterations < direct.iterations
+
+
+def test_a_weak_signal_under_a_tight_cap_does_not_wander_off(kernels):
+    keys = random_keys(170) | {"slots": 670, "slot_s": 1 / 3, "keep_out": None}
+    scenario = Scenario.from_dict(keys)
+    plan = solve_admm(scenario, kernels=kernels)
+    assert_sound(plan)
+    assert plan.status == "converged"
+    assert plan.min_rate_bps > solve_admm(scenario, None, 0.0, kernels).min_rate_bps

@@ -25,6 +25,8 @@ from uav_ao_planner.solver.problem import Problem
 MAX_ITERATIONS = 500
 _NO_PROGRESS = np.array([0.0, 0.0, 0.0, 0.0, -math.inf, math.inf, math.inf])
 _ROUGH_GAP, _EXACT_GAP = 0.008, 1e-8
+# When steps this much shorter than usual still lose, the path is at a kink of the objective.
+_MOST_CAUTION = 200.0
 
 
 class Alternation:
@@ -99,6 +101,8 @@ class Alternation:
         """Step at least once, until a step is worth less than `tolerance`, or `most` in all."""
         problem, done = self.problem, self.iterations
         while not self.hopeless:
+            if self._caution > _MOST_CAUTION:
+                return "converged"
             if done >= most or (done and perf_counter() >= deadline):
                 goal = done
             elif self.own_power_step:
