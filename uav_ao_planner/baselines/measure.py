@@ -59,7 +59,7 @@ def load_numba() -> bool:
 
 def measure(method: str, scenario: Scenario) -> Measurement:
     """Time the method, after an untimed solve has loaded its libraries."""
-    # Ours rehearses on the scenario itself, since some limits load kernels of their own.
+    # Ours rehearses on the scenario itself, since zones import parts of scipy on first use.
     _timed(method, replace(paper_case(20), max_speed_mps=1) if method in RIVALS else scenario)
     runs: list[tuple[float, float]] = []
     began = process_time()
