@@ -54,7 +54,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={"": ["py.typed", "*.yaml", "*.csv", "*/*.yaml", "*/*.csv"]},
+    package_data={"": ["py.typed", "*.xml", "*.yaml", "*.csv", "*/*.yaml", "*/*.csv"]},
     zip_safe=False,
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
     extras_require={
