@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import json
 from typing import TYPE_CHECKING
 
-from uav_ao_planner.files import atomic
+from uav_ao_planner.cli.outputs import Outputs, add_output_arguments
 from uav_ao_planner.files.text import naming, printable, rate_text
 
 if TYPE_CHECKING:
@@ -33,10 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=METHODS[0],
         help=f"{METHODS[0]} (the default), or a rival: {', '.join(METHODS[1:])}",
     )
-    parser.add_argument("--out", metavar="PLAN.json", help="save the plan; - prints it instead")
-    parser.add_argument(
-        "--plot", metavar="FILE", help="draw the plan: .png, .svg, .pdf, .jpg, or .gif to animate"
-    )
+    add_output_arguments(parser, "plan")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -46,24 +42,14 @@ def run(args: argparse.Namespace) -> int:
     from uav_ao_planner.methods import solve
     from uav_ao_planner.solver import backend
 
-    to_stdout = args.out in ("-", "/dev/stdout")
-    out = None if to_stdout else args.out
-    atomic.check_distinct([args.scenario, args.users], [out, args.plot])
-    if out is not None:
-        atomic.check_writable(out)
-    if args.plot is not None:
-        plots.check_picture(args.plot)
+    outputs = Outputs(args, args.scenario, args.users)
     scenario = load_scenario(args.scenario, args.users)
     if len(scenario.user_ids) * scenario.slots <= _NUMBA_REPAYS_USER_SLOTS:
         backend.use_numpy()
     with naming(args.scenario):
         plan = solve(scenario, method=args.method)
-    # Files first: a closed pipe must not lose them.
-    if out is not None:
-        atomic.write_json(out, plan.to_dict())
-    if args.plot is not None:
-        plots.plot_plan(plan, args.plot)
-    print(json.dumps(plan.to_dict()) if to_stdout else _summary(plan))
+    outputs.save(plan, plots.plot_plan)
+    outputs.show(plan, _summary)
     return 0
 
 

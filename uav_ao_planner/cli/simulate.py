@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 from typing import TYPE_CHECKING
 
+from uav_ao_planner.cli.outputs import Outputs, add_output_arguments
 from uav_ao_planner.cli.progress import note_if_slow, progress
-from uav_ao_planner.files import atomic
 from uav_ao_planner.files.text import naming, printable, rate_text
 
 if TYPE_CHECKING:
@@ -27,10 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         help="where the users go: rows of time, id and position",
     )
-    parser.add_argument("--out", metavar="FLIGHT.json", help="save the flight; - prints it instead")
-    parser.add_argument(
-        "--plot", metavar="FILE", help="draw the flight: .png, .svg, .pdf, .jpg, or .gif to animate"
-    )
+    add_output_arguments(parser, "flight")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,26 +37,17 @@ def run(args: argparse.Namespace) -> int:
     from uav_ao_planner.flight.simulation import flight_slots, simulate
     from uav_ao_planner.solver import backend
 
-    printed = args.out in ("-", "/dev/stdout")
-    atomic.check_distinct([args.scenario, args.tracks], [None if printed else args.out, args.plot])
-    if args.out is not None and not printed:
-        atomic.check_writable(args.out)
-    if args.plot is not None:
-        plots.check_picture(args.plot)
+    outputs = Outputs(args, args.scenario, args.tracks)
     scenario = load_scenario(args.scenario)
     tracks = read_tracks(args.tracks, scenario.origin)
     with note_if_slow("compiling the solver, which takes about half a minute, once", after_s=3):
         backend.choose(can_wait=True)
     with naming(args.tracks), progress(flight_slots(scenario, tracks), "flying", "slot") as advance:
         flight = simulate(scenario, tracks, advance)
-    # Files first: a closed pipe must not lose them.
-    if args.out is not None and not printed:
-        atomic.write_json(args.out, flight.to_dict())
-    if args.plot is not None:
-        plots.plot_flight(flight, args.plot)
+    outputs.save(flight, plots.plot_flight)
     for note in _notes(scenario, tracks, flight):
         print(f"uav-ao: note: {note}", file=sys.stderr)
-    print(json.dumps(flight.to_dict()) if printed else _table(flight))
+    outputs.show(flight, _table)
     return 0
 
 
