@@ -143,8 +143,9 @@ class Worker:
                 return  # the settings changed, or the clock jumped back
             done = self.progress
             if replanner.commit(update, now_s):
-                self._schedules.publish(schedule)
+                # Path first: over UDP it would be lost behind a schedule that fills the socket.
                 self._paths.publish(path)
+                self._schedules.publish(schedule)
                 self._revision = revision
                 self.progress = Progress(
                     update, stamp_ns, time.perf_counter() - job.tick_s,
