@@ -48,15 +48,21 @@ class Fleet:
         self.setpoints = graph.record(MultiDOFJointTrajectory, topics.SETPOINT, 2000)
         self.users = graph.publisher(PoseArray, topics.USERS)
         graph.start("sim", launch_x_m=15, launch_yaw_rad=1, real_time_factor=50, **shared)
-        graph.start("follower", require_odom=True, **shared)
         self.planner = graph.start("planner", wait_for_odom=True, **shared)
+        # The follower sets the flight going, so it starts once the record is sure to be whole.
+        graph.wait_for(
+            lambda: self.log.odometry and self.log.routes, "a plan", each=self.report_users
+        )
+        graph.start("follower", require_odom=True, **shared)
+
+    def report_users(self):
+        self.users.publish(PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y in USERS_M]))
 
     def fly_until(self, flown_s):
-        users = PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y in USERS_M])
         seen_s = [0.0]
 
         def each():
-            self.users.publish(users)
+            self.report_users()
             seen_s[0] = self.log.flown_s()
 
         self.graph.wait_for(lambda: seen_s[0] >= flown_s, "the flight", PATIENCE_S, each)
