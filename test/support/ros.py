@@ -39,9 +39,12 @@ from rcl_interfaces.srv import SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.qos import QoSProfile, ReliabilityPolicy  # noqa: E402
+from rclpy.utilities import get_rmw_implementation_identifier  # noqa: E402
 
 PACKAGE = "uav_ao_planner"
 DEADLINE_S = 90.0
+FAST_DDS = get_rmw_implementation_identifier().startswith("rmw_fastrtps")
+FLYING_NODES = ("follower", "sim", "mavlink_bridge")
 
 # Each graph takes the next domain, so that it never hears the last one's latched messages.
 _domain_ids = (1 + (os.getpid() * 7 + count) % 100 for count in itertools.count())
@@ -58,6 +61,17 @@ def installed(relative):
 
 def executable(name):
     return installed(f"lib/{PACKAGE}/{name}")
+
+
+def loopback_without_shared_memory():
+    """The environment that docs/deployment.md gives in place of ROS's localhost settings."""
+    profile = str(installed(f"share/{PACKAGE}/deploy/fastdds_loopback.xml"))
+    version_3 = "libfastdds" in Path("/proc/self/maps").read_text()
+    return {
+        f"{'FASTDDS' if version_3 else 'FASTRTPS'}_DEFAULT_PROFILES_FILE": profile,
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        "ROS_LOCALHOST_ONLY": "0",
+    }
 
 
 def free_udp_port():
@@ -175,6 +189,8 @@ class Graph:
             path = self.folder / f"{name}_{len(self.processes)}.yaml"
             path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             command += ["--params-file", path]
+        if FAST_DDS and name in FLYING_NODES:
+            env = loopback_without_shared_memory() | (env or {})
         return self.run(command, name, env)
 
     def publisher(self, message_type, topic, qos=10):

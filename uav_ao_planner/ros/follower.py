@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry, Path
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
@@ -19,7 +20,7 @@ from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 from uav_ao_planner.flight.follow import Command, Follower, FollowerSettings, Phase
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import SETTINGS, Setting
-from uav_ao_planner.ros import topics
+from uav_ao_planner.ros import dds, topics
 from uav_ao_planner.ros.follower_messages import (
     RoutePairing,
     pose_message,
@@ -80,6 +81,11 @@ class FollowerNode(Node):
         self.create_timer(1 / self._settings["rate_hz"], self._tick)
         # On the wall clock, so that it can say that /clock is missing.
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        if setting := dds.setting_that_forces_shared_memory(get_rmw_implementation_identifier()):
+            self.get_logger().warning(
+                f"{setting} makes DDS use shared memory, where a dying process can stall the "
+                "setpoints for seconds; before a real flight, see docs/deployment.md"
+            )
 
     def destroy_node(self) -> None:
         """Command a stop: some velocity controllers would hold the last command for ever."""
@@ -165,6 +171,7 @@ class FollowerNode(Node):
 
 def main() -> int:
     """Run the node."""
+    dds.avoid_shared_memory()
     return run_node(FollowerNode)
 
 

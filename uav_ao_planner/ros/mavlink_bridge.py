@@ -18,7 +18,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import Setting
-from uav_ao_planner.ros import topics
+from uav_ao_planner.ros import dds, topics
 from uav_ao_planner.ros.follower_messages import BODY_FRAME, fill, read_setpoint
 from uav_ao_planner.ros.parameters import (
     FRAME_ID,
@@ -180,6 +180,7 @@ def _origin_message(origin: GlobalOrigin, header: Header) -> NavSatFix:
 
 def main() -> int:
     """Run the node."""
+    dds.avoid_shared_memory()
     return run_node(MavlinkBridgeNode)
 
 

@@ -11,10 +11,10 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uav_ao_planner.model.errors import InputError, require
+from uav_ao_planner.ros import dds
 
 if TYPE_CHECKING:
     from rclpy.node import Node
@@ -24,9 +24,6 @@ EXECUTABLES = ("planner", "users", "follower", "sim", "mavlink_bridge")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _STOP_POLL_S = 0.1
 _signals_seen: list[int] = []
-
-# Fast DDS 3 reads the first. The older second is left alone, so Humble and Jazzy see no change.
-_DDS_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
 def catch_stop_signals() -> None:
@@ -56,7 +53,7 @@ def ros_context(args: Sequence[str] | None = None) -> Iterator[None]:
     """Hold rclpy's default context open, with stop signals caught. `args` defaults to sys.argv."""
     catch_stop_signals()
     require_ros()
-    _choose_dds_profile()
+    dds.choose_profile()
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -117,12 +114,6 @@ def run_executable() -> int:
         return int(importlib.import_module(f"uav_ao_planner.ros.{sys.argv[0]}").main() or 0)
     except InputError as error:
         return _refuse(error)
-
-
-def _choose_dds_profile() -> None:
-    """Use fastdds.xml, which says why, unless the user has named a profile."""
-    if not any(os.environ.get(name) for name in _DDS_PROFILE_VARIABLES):
-        os.environ[_DDS_PROFILE_VARIABLES[0]] = str(Path(__file__).with_name("fastdds.xml"))
 
 
 def _spin_until_stopped(node: Node) -> None:

@@ -18,7 +18,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from uav_ao_planner.flight.follow_motion import Setpoint, rotation_matrix
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import MAX_COORDINATE_M, Setting
-from uav_ao_planner.ros import topics
+from uav_ao_planner.ros import dds, topics
 from uav_ao_planner.ros.follower_messages import BODY_FRAME, fill, read_setpoint
 from uav_ao_planner.ros.messages import stamp_s, to_stamp
 from uav_ao_planner.ros.parameters import FRAME_ID, Option, Parameters, number
@@ -161,6 +161,7 @@ class SimNode(Node):
 
 def main() -> int:
     """Run the node."""
+    dds.avoid_shared_memory()
     return run_node(SimNode, spin=SimNode.run)
 
 
