@@ -120,7 +120,9 @@ def test_killing_the_planner_leaves_the_vehicle_on_its_loop(graph):
     flown, planned, error_m = log.compare(SCENARIO, loop_s, LAP_S)
     print(f"error {error_m:.2f} m; rate {flown.min_rate_bps / planned.min_rate_bps:.4f}")
     assert error_m < 5
-    assert distance_to_legs_m(last, flown.positions_m).max() < 2
+    lap_m = np.array([place for time_s, *place in log.odometry if time_s >= loop_s])
+    assert len(lap_m) > 10 * LAP_S
+    assert distance_to_legs_m(last, lap_m).max() < 2
     assert np.ptp(flown.positions_m, axis=0).max() > 50
     assert flown.min_rate_bps >= 0.97 * planned.min_rate_bps
 

@@ -3,7 +3,7 @@
 Both faults are too rare to provoke in a test, so these look at what a running node really uses.
 """
 
-from support.ros import FAST_DDS, FLYING_NODES, Graph, executable, free_udp_port  # isort: skip
+from support.ros import Graph  # isort: skip
 
 import os
 import socket
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from support.planner import USERS, running_planner
+from support.ros import FAST_DDS, executable, free_udp_port, loopback_without_shared_memory
 
 pytestmark = pytest.mark.skipif(not FAST_DDS, reason="needs Fast DDS")
 
@@ -79,7 +80,7 @@ def start_alone(graph, name, env=None):
     return process
 
 
-@pytest.mark.parametrize("name", FLYING_NODES)
+@pytest.mark.parametrize("name", ["follower", "sim", "mavlink_bridge"])
 def test_a_flying_node_keeps_out_of_shared_memory_unless_told_otherwise(tmp_path, name):
     if name != "follower":
         pytest.importorskip("rotorpy" if name == "sim" else "pymavlink", reason="needs '.[test]'")
@@ -91,7 +92,8 @@ def test_a_flying_node_keeps_out_of_shared_memory_unless_told_otherwise(tmp_path
 
 def test_the_localhost_setting_gets_a_warning_and_the_loopback_profile_replaces_it(tmp_path):
     with Graph(tmp_path) as graph:
-        plain, with_profile = graph.run([executable("follower")]), graph.start("follower")
+        plain = graph.start("follower")
+        with_profile = graph.start("follower", env=loopback_without_shared_memory())
         graph.wait_for(
             lambda: all("waiting for a plan" in node.output for node in graph.processes), "both"
         )

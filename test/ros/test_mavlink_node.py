@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.mavsdk_px4 import ARM, ORIGIN, SET_MODE, FlightMode, MavsdkPx4
 from support.ports import free_port
-from support.ros import Graph
+from support.ros import Graph, loopback_without_shared_memory
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -45,6 +45,11 @@ class Site:
                 return message.status[0]
         return DiagnosticStatus()
 
+    def tracking_errors_m(self):
+        """How far from its plan the planner has seen the vehicle, oldest first."""
+        pairs = (pair for message in self._diagnostics for pair in message.status[0].values)
+        return [float(pair.value) for pair in pairs if pair.key == "tracking_error_m"]
+
     def wait_for_report(self, text, each=None):
         self.graph.wait_for(lambda: text in self.report.message, f"'{text}'", each=each)
 
@@ -56,6 +61,7 @@ def site(tmp_path):
         MavsdkPx4(f"udpout://127.0.0.1:{port}", LAUNCH_M, YAW_RAD) as px4,
         Graph(tmp_path, namespace="uav1") as graph,
     ):
+        graph.env |= loopback_without_shared_memory()  # as on a vehicle
         px4.offboard_loss_s = 2.5  # a loaded machine can hold a process up for a second
         yield Site(graph, px4, port)
 
@@ -154,7 +160,10 @@ def test_a_whole_flight_outlives_a_takeover_the_planner_and_the_follower(site):
     fly_until(lambda: graph.call(Trigger, "engage").success, "leave to fly again")
     fly_until(under_way, "the flight to go on")
     count = len(plans)
-    fly_until(lambda: len(plans) >= count + 3, "more plans")
+    fly_until(
+        lambda: len(plans) >= count + 3 and max(site.tracking_errors_m()[-6:]) < 2,
+        "the vehicle to settle on its plan again",
+    )
 
     planner.stop(signal.SIGKILL)
     graph.spin_for(0.5)

@@ -44,7 +44,6 @@ from rclpy.utilities import get_rmw_implementation_identifier  # noqa: E402
 PACKAGE = "uav_ao_planner"
 DEADLINE_S = 90.0
 FAST_DDS = get_rmw_implementation_identifier().startswith("rmw_fastrtps")
-FLYING_NODES = ("follower", "sim", "mavlink_bridge")
 
 # Each graph takes the next domain, so that it never hears the last one's latched messages.
 _domain_ids = (1 + (os.getpid() * 7 + count) % 100 for count in itertools.count())
@@ -65,6 +64,8 @@ def executable(name):
 
 def loopback_without_shared_memory():
     """The environment that docs/deployment.md gives in place of ROS's localhost settings."""
+    if not FAST_DDS:
+        return {}
     profile = str(installed(f"share/{PACKAGE}/deploy/fastdds_loopback.xml"))
     version_3 = "libfastdds" in Path("/proc/self/maps").read_text()
     return {
@@ -189,8 +190,6 @@ class Graph:
             path = self.folder / f"{name}_{len(self.processes)}.yaml"
             path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             command += ["--params-file", path]
-        if FAST_DDS and name in FLYING_NODES:
-            env = loopback_without_shared_memory() | (env or {})
         return self.run(command, name, env)
 
     def publisher(self, message_type, topic, qos=10):
