@@ -7,7 +7,8 @@ import signal
 
 import pytest
 import yaml
-from support.ros import Graph, free_udp_port
+from support.ports import free_port
+from support.ros import Graph
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, which comes with a full ROS 2")
 if not shutil.which("ros2"):
@@ -107,7 +108,7 @@ def test_the_simulated_vehicle_flies_and_a_dead_planner_comes_back(graph):
 
 def test_the_bridge_s_arguments_beat_the_params_file(graph):
     pytest.importorskip("pymavlink")
-    url = f"udpin:127.0.0.1:{free_udp_port()}"
+    url = f"udpin:127.0.0.1:{free_port()}"
     path = params_file(graph, "/**/mavlink_bridge", auto_engage=True)
     process = launch(
         graph, vehicle="mavlink", mavlink_url=url, auto_engage="false", params_file=path

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from support.ports import free_port
 
 from uav_ao_planner.ros.process import EXECUTABLES
 
@@ -60,9 +61,7 @@ def test_a_refused_setting_is_one_line(graph, name):
 
 
 def test_repeated_stop_signals_end_it_cleanly(graph, name):
-    from support.ros import free_udp_port
-
-    url = f"udpin:127.0.0.1:{free_udp_port()}"
+    url = f"udpin:127.0.0.1:{free_port()}"
     node = graph.start(name, mavlink_url=url, env={"UAV_AO_NO_NUMBA": "1"})
     graph.wait_for(lambda: name in graph.node.get_node_names(), "the node")
     node.may_exit = True

@@ -5,10 +5,11 @@ import signal
 import numpy as np
 import pytest
 from support.following import distance_to_legs_m
+from support.planner import list_message
 from support.ros import Graph
 
 # isort: split
-from geometry_msgs.msg import Point, Pose, PoseArray
+from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -56,7 +57,7 @@ class Fleet:
         graph.start("follower", require_odom=True, **shared)
 
     def report_users(self):
-        self.users.publish(PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y in USERS_M]))
+        self.users.publish(list_message(USERS_M))
 
     def fly_until(self, flown_s):
         seen_s = [0.0]

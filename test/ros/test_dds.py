@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 from support.planner import USERS, running_planner
-from support.ros import FAST_DDS, executable, free_udp_port, loopback_without_shared_memory
+from support.ports import free_port
+from support.ros import FAST_DDS, executable, loopback_without_shared_memory
 
 pytestmark = pytest.mark.skipif(not FAST_DDS, reason="needs Fast DDS")
 
@@ -73,7 +74,7 @@ def start_alone(graph, name, env=None):
     if graph.env.get("ROS_DISTRO") == "humble":
         pytest.skip("needs a ROS that can turn discovery off: Jazzy or later")
     env = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"} | (env or {})
-    url = f"mavlink_url:=udpin:127.0.0.1:{free_udp_port()}"
+    url = f"mavlink_url:=udpin:127.0.0.1:{free_port()}"
     command = [executable(name), "--ros-args", "-p", url, "--log-level", "debug"]
     process = graph.run(command, name, env)
     graph.wait_for(lambda: "Node initialized" in process.output, f"{name} to start")
