@@ -79,7 +79,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"uav-ao = {PACKAGE}.cli.main:main",
-            f"uav-ao-node = {PACKAGE}.ros.process:run_executable",
+            f"uav-ao-node = {PACKAGE}.ros.common.process:run_executable",
         ]
     },
 )

@@ -10,8 +10,8 @@ from unittest import mock
 
 import numpy as np
 
-from uav_ao_planner.flight import policy
-from uav_ao_planner.flight.simulation import Flight, Tracks, simulate
+from uav_ao_planner.flight.replan import policy
+from uav_ao_planner.flight.simulate.simulation import Flight, Tracks, simulate
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario

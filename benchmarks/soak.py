@@ -31,9 +31,9 @@ from soak_vehicles import IdealVehicle, SimulatedMultirotor
 from support.planner import Listener, list_message, odometry_message, point_message
 from support.published import Published, nanoseconds, path_faults, stitched_m
 
-from uav_ao_planner.ros import topics
-from uav_ao_planner.ros.parameters import SCENARIO_DEFAULTS
-from uav_ao_planner.ros.users_sources import random_walk
+from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.parameters import SCENARIO_DEFAULTS
+from uav_ao_planner.ros.users.sources import random_walk
 
 LIMITS = SCENARIO_DEFAULTS | {
     "peak_power_w": 0.02,

@@ -10,8 +10,8 @@ from support.planner import IdealPilot
 from support.published import Published
 from support.ros import Graph, Process
 
-from uav_ao_planner.ros import topics
-from uav_ao_planner.ros.messages import stamp_s
+from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.messages import stamp_s
 
 LAUNCH_M = (-120.0, -90.0)
 

@@ -29,10 +29,10 @@ from support.planner import EVERY_PLAN, IdealPilot, point_message
 from support.published import Published
 from trajectory_msgs.msg import JointTrajectory
 
-from uav_ao_planner.ros import topics
-from uav_ao_planner.ros.messages import route_from_messages, serialise_route, to_stamp
-from uav_ao_planner.ros.parameters import SCENARIO_DEFAULTS
-from uav_ao_planner.ros.users_sources import random_walk
+from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.messages import route_from_messages, serialise_route, to_stamp
+from uav_ao_planner.ros.common.parameters import SCENARIO_DEFAULTS
+from uav_ao_planner.ros.users.sources import random_walk
 
 ROWS = ("timer tick to published", "/clock sent to both received", "CPU time, with the diagnostics")
 TARGET_MS = 10.0

@@ -22,7 +22,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from uav_ao_planner.model.settings import SETTINGS
-from uav_ao_planner.ros import topics
+from uav_ao_planner.ros.common import topics
 
 PACKAGE = "uav_ao_planner"
 BOOLEAN = ["true", "false", "True", "False"]

@@ -6,8 +6,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uav_ao_planner.files.scenarios import load_scenario
-    from uav_ao_planner.files.text import FileWarning
+    from uav_ao_planner.files.read.scenarios import load_scenario
+    from uav_ao_planner.files.read.text import FileWarning
     from uav_ao_planner.methods import solve
     from uav_ao_planner.model.errors import InfeasibleError, InputError, PlannerError
     from uav_ao_planner.model.plan import Plan
@@ -26,13 +26,13 @@ __all__ = [
 
 # Imported on first use, so that a command or a node has its signal handlers before numpy loads.
 _HOMES = {
-    "FileWarning": "files.text",
+    "FileWarning": "files.read.text",
     "InfeasibleError": "model.errors",
     "InputError": "model.errors",
     "Plan": "model.plan",
     "PlannerError": "model.errors",
     "Scenario": "model.scenario",
-    "load_scenario": "files.scenarios",
+    "load_scenario": "files.read.scenarios",
     "solve": "methods",
 }
 

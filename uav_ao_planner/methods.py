@@ -6,7 +6,7 @@ from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.model.settings import to_number
-from uav_ao_planner.solver.admm import solve_admm
+from uav_ao_planner.solver.solve import solve_admm
 
 METHODS = ("admm", "paper", "sca-ao", "sca-joint", "ipopt")
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uav_ao_planner.baselines.cases import paper_case, scattered_case
 from uav_ao_planner.baselines.power import water_fill
 from uav_ao_planner.baselines.rivals import RIVALS, run_rival
 from uav_ao_planner.baselines.run import Run
+from uav_ao_planner.bench.cases import paper_case, scattered_case
 from uav_ao_planner.methods import METHODS, solve
-from uav_ao_planner.model.check import violations
 from uav_ao_planner.model.errors import InfeasibleError, InputError
+from uav_ao_planner.model.limits import violations
 
 LIBRARIES = {"ipopt": "casadi", "sca-ao": "cvxpy", "sca-joint": "cvxpy"}
 LIMITS = {

@@ -50,7 +50,7 @@ def running_nodes(demo):
         int(path.name): read_proc(path.name, "cmdline") for path in Path("/proc").glob("[0-9]*")
     }
     return {
-        command.partition("uav_ao_planner.ros.")[2].partition("\0")[0]: pid
+        command.partition("uav_ao_planner.ros.")[2].partition(".")[0]: pid
         for pid, command in commands.items()
         if f"__ns:=/uav_ao_demo_{demo.pid}\0" in command
     }

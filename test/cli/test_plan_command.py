@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from uav_ao_planner.cli.progress import progress
-from uav_ao_planner.files.scenarios import load_plan
+from uav_ao_planner.files.read.scenarios import load_plan
 
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "config" / "paper.yaml"

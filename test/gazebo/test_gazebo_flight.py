@@ -16,7 +16,7 @@ from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped
 from nav_msgs.msg import Odometry
 
-from uav_ao_planner.ros import topics
+from uav_ao_planner.ros.common import topics
 
 if "ros_gz_bridge" not in get_packages_with_prefixes():
     pytest.skip("needs Gazebo: apt install ros-$ROS_DISTRO-ros-gz", allow_module_level=True)

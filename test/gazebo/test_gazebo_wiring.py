@@ -129,7 +129,7 @@ def test_bridge_carries_the_worlds_topics_one_way_each(release, package):
 @pytest.mark.parametrize("release", ["fortress", "harmonic"])
 def test_bridge_uses_the_nodes_topic_names(release):
     pytest.importorskip("rclpy", reason="needs ROS 2: source it, or pip install '.[ros]'")
-    from uav_ao_planner.ros import topics
+    from uav_ao_planner.ros.common import topics
 
     names = [entry["ros_topic_name"] for entry in bridge(release)]
     assert names == [topics.CMD_VEL, topics.ODOM, topics.CLOCK]

@@ -22,7 +22,7 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.qos import qos_profile_sensor_data
 from trajectory_msgs.msg import JointTrajectory
 
-from uav_ao_planner.ros import topics
+from uav_ao_planner.ros.common import topics
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from support.scenarios import paper
 
 from uav_ao_planner import InfeasibleError
-from uav_ao_planner.model.check import violations
+from uav_ao_planner.model.limits import violations
 from uav_ao_planner.model.plan import checked_plan
 
 SQUARE_M = np.array([[0.0, 0], [40, 0], [40, 40], [0, 40]])

@@ -133,7 +133,7 @@ def test_nodes_plan_over_dds(copy, tmp_path):
     from support.ros import Graph  # isort: skip
     from nav_msgs.msg import Path as PathMessage
 
-    from uav_ao_planner.ros import topics
+    from uav_ao_planner.ros.common import topics
 
     executables = copy.prefix / "lib" / PACKAGE
     with Graph(tmp_path) as graph:

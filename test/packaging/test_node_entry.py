@@ -8,9 +8,9 @@ import sys
 import pytest
 from support.ports import free_port
 
-from uav_ao_planner.ros.process import EXECUTABLES
+from uav_ao_planner.ros.common.process import EXECUTABLES
 
-ENTRY = "import sys, uav_ao_planner.ros.process as p; sys.exit(p.run_executable())"
+ENTRY = "import sys, uav_ao_planner.ros.common.process as p; sys.exit(p.run_executable())"
 
 
 def refusal(*arguments):

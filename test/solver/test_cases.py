@@ -9,7 +9,7 @@ import yaml
 from support.scenarios import PAPER, assert_sound, paper, random_keys
 
 from uav_ao_planner import InfeasibleError, InputError, Plan, Scenario, solve
-from uav_ao_planner.solver.admm import solve_admm
+from uav_ao_planner.solver.solve import solve_admm
 
 BOX = [[-1000, -1000], [1000, -1000], [1000, 1000], [-1000, 1000]]
 CROWD = np.random.default_rng(0).uniform(-900, 900, (300, 2))

@@ -9,7 +9,7 @@ from support.scenarios import assert_sound, kernels_named, random_keys
 
 from uav_ao_planner import InfeasibleError, Scenario
 from uav_ao_planner.model.scenario import Start
-from uav_ao_planner.solver.admm import solve_admm
+from uav_ao_planner.solver.solve import solve_admm
 
 
 def random_plan(seed, kernels, time_limit_s=None):

@@ -7,7 +7,7 @@ from support.scenarios import paper
 from uav_ao_planner.solver.alternation import Alternation
 from uav_ao_planner.solver.layout import MASS, MOMENT
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts import cold_starts
+from uav_ao_planner.solver.starts.tours import cold_starts
 
 cp = pytest.importorskip("cvxpy", reason="cvxpy is not installed")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uav_ao_planner.flight.follow import Follower, FollowerSettings
-from uav_ao_planner.flight.follow_motion import Odometry, rotation_matrix
+from uav_ao_planner.flight.follow.follower import Follower, FollowerSettings
+from uav_ao_planner.flight.follow.motion import Odometry, rotation_matrix
 from uav_ao_planner.flight.route import Route
 
 SPEED_MPS, ACCEL_MPS2, ALTITUDE_M, TICK_S = 10.0, 2.0, 30.0, 0.04

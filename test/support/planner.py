@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory
 
 from support.published import Published, nanoseconds, position_in_slot
-from uav_ao_planner.ros.messages import to_stamp
+from uav_ao_planner.ros.common.messages import to_stamp
 
 LIMITS = {
     "altitude_m": 60.0,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uav_ao_planner.flight.records import Tracks
-from uav_ao_planner.flight.replanner import Replanner, VehicleState
+from uav_ao_planner.flight.replan.replanner import Replanner, VehicleState
+from uav_ao_planner.flight.simulate.records import Tracks
 from uav_ao_planner.model.scenario import Scenario
 
 SQUARE = [[-400, -400], [400, -400], [400, 400], [-400, 400]]

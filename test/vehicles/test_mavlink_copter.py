@@ -18,7 +18,7 @@ from support.scripted_copter import (
     mav,
 )
 
-from uav_ao_planner.flight.follow_motion import Setpoint
+from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.vehicles.mavlink.bridge import TICK_S, Bridge
 from uav_ao_planner.vehicles.mavlink.transport import parse_address

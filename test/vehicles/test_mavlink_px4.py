@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from support.mavsdk_px4 import ARM, ORIGIN, SET_MODE, FlightMode, MavsdkPx4, enu
 from support.ports import free_port
 
-from uav_ao_planner.flight.follow_motion import Setpoint
+from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.vehicles.mavlink.bridge import TICK_S, Bridge
 from uav_ao_planner.vehicles.mavlink.transport import parse_address
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from uav_ao_planner.flight.follow_motion import rotation_matrix
+from uav_ao_planner.flight.follow.motion import rotation_matrix
 from uav_ao_planner.vehicles.multirotor import Multirotor
 
 pytest.importorskip("rotorpy", reason="needs rotorpy: pip install '.[sim]'")

@@ -8,13 +8,13 @@ from uav_ao_planner.baselines.run import Run
 from uav_ao_planner.baselines.sca import solve_sca_ao, solve_sca_joint
 from uav_ao_planner.baselines.scaled import Scaled
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.check import path_violations
 from uav_ao_planner.model.errors import InfeasibleError, InputError
+from uav_ao_planner.model.limits import path_violations
 from uav_ao_planner.model.plan import Plan, checked_plan
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.refuge import check_start, refuge_m
-from uav_ao_planner.solver.starts import initial_path_m
-from uav_ao_planner.solver.warm import warm_positions_m
+from uav_ao_planner.solver.starts.fallback import check_start, refuge_m
+from uav_ao_planner.solver.starts.tours import initial_path_m
+from uav_ao_planner.solver.warm_start import warm_positions_m
 
 RIVALS = {
     "paper": solve_paper,

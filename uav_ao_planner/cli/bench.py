@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uav_ao_planner.cli.progress import progress
-from uav_ao_planner.files import atomic
-from uav_ao_planner.files.text import printable
+from uav_ao_planner.files.read.text import printable
+from uav_ao_planner.files.write import atomic
 from uav_ao_planner.model.errors import InputError, require
 
 if TYPE_CHECKING:
@@ -57,12 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check everything that could be refused, then run the parts. Exit 1 if a measurement fails."""
-    from uav_ao_planner.baselines import benchmark, report
-    from uav_ao_planner.baselines.cases import built_in_cases, paper_case
-    from uav_ao_planner.baselines.measure import load_numba
     from uav_ao_planner.baselines.rivals import RIVALS
-    from uav_ao_planner.baselines.worker import isolated
-    from uav_ao_planner.files.bench_plots import plot_benchmark
+    from uav_ao_planner.bench import parts as benchmark
+    from uav_ao_planner.bench import report
+    from uav_ao_planner.bench.cases import built_in_cases, paper_case
+    from uav_ao_planner.bench.measure import load_numba
+    from uav_ao_planner.bench.worker import isolated
+    from uav_ao_planner.files.plots.benchmark import plot_benchmark
     from uav_ao_planner.model.settings import SETTINGS
 
     parts = args.parts or (["compare"] if args.scenarios else _PARTS)
@@ -120,7 +121,7 @@ def _names(known: tuple[str, ...]) -> Callable[[str], list[str]]:
 
 
 def _load(paths: list[str]) -> dict[str, Scenario]:
-    from uav_ao_planner.files.scenarios import load_scenario
+    from uav_ao_planner.files.read.scenarios import load_scenario
 
     stems = [Path(path).stem for path in paths]
     names = stems if len(set(stems)) == len(set(paths)) else paths
@@ -128,7 +129,7 @@ def _load(paths: list[str]) -> dict[str, Scenario]:
 
 
 def _prepare_figures(folder: Path) -> None:
-    from uav_ao_planner.files.bench_plots import FIGURES
+    from uav_ao_planner.files.plots.benchmark import FIGURES
 
     require("matplotlib", "bench", "drawing the figures")
     try:

@@ -11,7 +11,7 @@ from uav_ao_planner.model.errors import require
 from uav_ao_planner.model.settings import Setting
 
 if TYPE_CHECKING:
-    from uav_ao_planner.flight.follow_log import Comparison
+    from uav_ao_planner.flight.follow.log import Comparison
 
 _DURATION = Setting("--duration", "s", 1, 3600, "simulated seconds to fly after the climb")
 
@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fly, print each user's rate, and save the picture."""
-    from uav_ao_planner.files.atomic import check_writable, write_json
-    from uav_ao_planner.files.plots import check_picture, plot_flight
-    from uav_ao_planner.ros.demo import SCENARIO, fly_demo
+    from uav_ao_planner.files.plots.figures import check_picture, plot_flight
+    from uav_ao_planner.files.write.atomic import check_writable, write_json
+    from uav_ao_planner.ros.demo.flight import SCENARIO, fly_demo
 
     slots = math.ceil(_DURATION.parse(args.duration) / SCENARIO["slot_s"])
     duration_s = round(slots * SCENARIO["slot_s"])

@@ -32,10 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check the plan against its limits and write it."""
-    from uav_ao_planner.files import atomic
-    from uav_ao_planner.files.exports import check_export, export_plan
-    from uav_ao_planner.files.mission import MAX_LAPS
-    from uav_ao_planner.files.scenarios import load_plan
+    from uav_ao_planner.files.read.scenarios import load_plan
+    from uav_ao_planner.files.write import atomic
+    from uav_ao_planner.files.write.exports import check_export, export_plan
+    from uav_ao_planner.files.write.mission import MAX_LAPS
     from uav_ao_planner.model.geodesy import Origin
     from uav_ao_planner.model.settings import LATITUDE, LONGITUDE
 

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from uav_ao_planner.files.text import FileWarning, printable
+from uav_ao_planner.files.read.text import FileWarning, printable
 from uav_ao_planner.model.errors import InfeasibleError, InputError, PlannerError
 
 COMMANDS = {

@@ -7,10 +7,10 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from uav_ao_planner.files import atomic
+from uav_ao_planner.files.write import atomic
 
 if TYPE_CHECKING:
-    from uav_ao_planner.flight.records import Flight
+    from uav_ao_planner.flight.simulate.records import Flight
     from uav_ao_planner.model.plan import Plan
 
 Result = TypeVar("Result", "Plan", "Flight")
@@ -32,7 +32,7 @@ class Outputs:
     """Where a result goes. It is checked at once, so that no work is lost to a bad path."""
 
     def __init__(self, args: argparse.Namespace, *inputs: str | None) -> None:
-        from uav_ao_planner.files.plots import check_picture
+        from uav_ao_planner.files.plots.figures import check_picture
 
         self._prints_json = args.out in ("-", "/dev/stdout")
         self._out, self._plot = None if self._prints_json else args.out, args.plot

@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from uav_ao_planner.cli.outputs import Outputs, add_output_arguments
-from uav_ao_planner.files.text import naming, printable, rate_text
+from uav_ao_planner.files.read.text import naming, printable, rate_text
 
 if TYPE_CHECKING:
     from uav_ao_planner.model.plan import Plan
@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Solve, write the outputs and print each user's rate."""
-    from uav_ao_planner.files import plots
-    from uav_ao_planner.files.scenarios import load_scenario
+    from uav_ao_planner.files.plots import figures as plots
+    from uav_ao_planner.files.read.scenarios import load_scenario
     from uav_ao_planner.methods import solve
     from uav_ao_planner.solver import backend
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from uav_ao_planner.cli.outputs import Outputs, add_output_arguments
 from uav_ao_planner.cli.progress import note_if_slow, progress
-from uav_ao_planner.files.text import naming, printable, rate_text
+from uav_ao_planner.files.read.text import naming, printable, rate_text
 
 if TYPE_CHECKING:
-    from uav_ao_planner.flight.records import Flight, Tracks
+    from uav_ao_planner.flight.simulate.records import Flight, Tracks
     from uav_ao_planner.model.scenario import Scenario
 
 _LISTED_USERS = 30
@@ -31,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fly, write the outputs and print each user's delivered rate."""
-    from uav_ao_planner.files import plots
-    from uav_ao_planner.files.scenarios import load_scenario
-    from uav_ao_planner.files.tracks import read_tracks
-    from uav_ao_planner.flight.simulation import flight_slots, simulate
+    from uav_ao_planner.files.plots import figures as plots
+    from uav_ao_planner.files.read.scenarios import load_scenario
+    from uav_ao_planner.files.read.tracks import read_tracks
+    from uav_ao_planner.flight.simulate.simulation import flight_slots, simulate
     from uav_ao_planner.solver import backend
 
     outputs = Outputs(args, args.scenario, args.tracks)

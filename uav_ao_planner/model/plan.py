@@ -11,8 +11,8 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel import slot_rates_bps
-from uav_ao_planner.model.check import violations
 from uav_ao_planner.model.errors import InfeasibleError, InputError
+from uav_ao_planner.model.limits import violations
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.model.settings import to_number
 

@@ -10,7 +10,7 @@ from uav_ao_planner.solver.kernels import Kernels
 
 def rehearse(kernels: Kernels) -> None:
     """Solve a small scenario that needs every kernel."""
-    from uav_ao_planner.solver.admm import solve_admm
+    from uav_ao_planner.solver.solve import solve_admm
 
     scenario = Scenario(
         user_ids=("a", "b", "c", "d"),

@@ -7,16 +7,16 @@ import math
 from time import perf_counter
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.check import path_violations
 from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.limits import path_violations
 from uav_ao_planner.model.plan import Status
 from uav_ao_planner.solver.alternation import Alternation
-from uav_ao_planner.solver.coarse import coarsened, refined
-from uav_ao_planner.solver.detours import detours, rerouted
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.refuge import refuges
-from uav_ao_planner.solver.settle import SafePath, checked, settle
-from uav_ao_planner.solver.starts import cold_starts
+from uav_ao_planner.solver.repair import SafePath, checked, settle
+from uav_ao_planner.solver.starts.coarse import coarsened, refined
+from uav_ao_planner.solver.starts.detours import detours, rerouted
+from uav_ao_planner.solver.starts.fallback import refuges
+from uav_ao_planner.solver.starts.tours import cold_starts
 
 Outcome = tuple[Alternation, Status, SafePath]
 

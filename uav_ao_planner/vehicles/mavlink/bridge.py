@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from uav_ao_planner.flight.follow_motion import Setpoint
+from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.vehicles.mavlink.control import Engagement, State
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink

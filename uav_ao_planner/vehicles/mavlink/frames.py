@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.follow_motion import rotation_matrix
+from uav_ao_planner.flight.follow.motion import rotation_matrix
 from uav_ao_planner.model.arrays import Array
 
 

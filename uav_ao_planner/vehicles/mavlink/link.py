@@ -6,7 +6,7 @@ import contextlib
 import math
 from typing import Any
 
-from uav_ao_planner.flight.follow_motion import Setpoint
+from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.vehicles.mavlink import frames
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 from uav_ao_planner.vehicles.mavlink.transport import Address, Transport, open_transport

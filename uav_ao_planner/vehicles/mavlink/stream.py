@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from uav_ao_planner.flight.follow_motion import Setpoint
+from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.vehicles.mavlink.frames import Motion
 

@@ -1,0 +1,1 @@
+"""Measuring the solver against its rivals, and reporting it."""

@@ -1,0 +1,1 @@
+"""Readers of scenarios, plans, user lists and tracks."""

@@ -1,0 +1,1 @@
+"""Writers of saved files and exports."""

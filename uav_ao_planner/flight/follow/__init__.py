@@ -1,0 +1,1 @@
+"""From routes to setpoints and radio power."""

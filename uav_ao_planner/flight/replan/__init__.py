@@ -1,0 +1,1 @@
+"""From user positions and odometry to successive routes."""

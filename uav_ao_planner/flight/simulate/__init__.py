@@ -1,0 +1,1 @@
+"""The replanner flown against user tracks."""

@@ -1,0 +1,1 @@
+"""The `mavlink_bridge` node."""

@@ -1,0 +1,1 @@
+"""What every node uses: names, messages, parameters and the process around it."""

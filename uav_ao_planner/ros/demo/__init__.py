@@ -1,0 +1,1 @@
+"""The nodes flown together for `uav-ao demo`."""

@@ -1,0 +1,168 @@
+"""The thread that solves and publishes, so that a long solve holds up no callback."""
+
+from __future__ import annotations
+
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory
+
+from uav_ao_planner.flight.replan.replanner import Replanner, Update, VehicleState
+from uav_ao_planner.flight.route import SAME_TIME_S
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.errors import PlannerError
+from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.messages import serialise_route, start_ns
+from uav_ao_planner.ros.common.wire import NS_PER_S
+from uav_ao_planner.ros.planner.settings import Settings
+from uav_ao_planner.solver import backend
+
+_HEAD_START_S = 0.01
+_EXIT_WAIT_S = 2.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that one plan depends on, as it was at the tick."""
+
+    tick_s: float  # time.perf_counter
+    epoch_ns: int
+    now_s: float
+    settings: Settings
+    user_ids: tuple[str, ...]
+    users_m: Array
+    vehicle: VehicleState | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What the worker has done so far."""
+
+    update: Update | None = None  # the last one published
+    stamp_ns: int = 0  # of its two messages
+    tick_to_plan_s: float = 0.0
+    failure: str = ""  # why the last solve gave no plan
+    late: bool = False  # whether the last solve ended after its plan should have begun
+    plans: int = 0
+    failures: int = 0
+    late_plans: int = 0
+
+
+class Worker:
+    """Solves the newest job; older ones that it had no time for are dropped.
+
+    `on_progress` is called on the worker's thread whenever `progress` has been replaced.
+    """
+
+    def __init__(self, node: Node, on_progress: Callable[[], None]) -> None:
+        self.progress = Progress()
+        self._clock, self._logger, self._on_progress = (
+            node.get_clock(),
+            node.get_logger(),
+            on_progress,
+        )
+        self._paths = node.create_publisher(Path, topics.PLAN, topics.LATCHED_QOS)
+        self._schedules = node.create_publisher(
+            JointTrajectory, topics.POWER_SCHEDULE, topics.LATCHED_QOS
+        )
+        self._replanner = Replanner()
+        self._revision = 0
+        self._lock = threading.Condition()
+        self._next: Job | None = None
+        self._running: Job | None = None
+        self._busy = self._stopped = False
+        self._thread = threading.Thread(target=self._run, name="solver", daemon=True)
+        self._thread.start()
+
+    def submit(self, job: Job) -> None:
+        """Solve this as soon as the solve in hand, if any, has ended.
+
+        An idle worker gets a head start, in which a usual solve ends: a caller that went on
+        would take the interpreter from it at every array operation.
+        """
+        with self._lock:
+            self._next, idle = job, not self._busy
+            self._lock.notify_all()
+            if idle:
+                self._lock.wait_for(lambda: not (self._next or self._busy), _HEAD_START_S)
+
+    def cancel(self) -> None:
+        """Once this returns, nothing submitted before it is published."""
+        with self._lock:
+            self._next = self._running = None
+
+    def start_afresh(self) -> None:
+        """Cancel, and let the next plan continue no earlier one."""
+        with self._lock:
+            self.cancel()
+            self._replanner = Replanner()
+            self.progress = replace(self.progress, update=None, failure="", late=False)
+
+    def stop(self) -> None:
+        """End the thread. A solve that outlasts the wait can no longer touch ROS."""
+        with self._lock:
+            self.cancel()
+            self._stopped = True
+            self._lock.notify_all()
+        self._thread.join(_EXIT_WAIT_S)
+
+    def _run(self) -> None:
+        while True:
+            with self._lock:
+                self._busy = False
+                self._lock.notify_all()
+                self._lock.wait_for(lambda: self._next or self._stopped)
+                if self._next is None:
+                    return
+                job = self._running = self._next
+                self._next, self._busy, replanner = None, True, self._replanner
+            try:
+                self._plan(job, replanner)
+            except PlannerError as error:
+                self._fail(job, str(error))
+            except Exception as error:  # a fault of ours must not end the planning for good
+                self._fail(job, f"{type(error).__name__}: {error}", traceback.format_exc())
+
+    def _plan(self, job: Job, replanner: Replanner) -> None:
+        # Not at start-up, where loading the compiled code would compete with the first plan.
+        backend.compile_in_background()
+        scenario = job.settings.scenario(job.user_ids, job.users_m)
+        update = replanner.replan(self._now_s(job), scenario, job.vehicle, job.settings.options)
+        last, frame_id = self.progress.update, job.settings["frame_id"]
+        same = last and abs(last.route.start_time_s - update.route.start_time_s) < SAME_TIME_S
+        revision = self._revision + 1 if same else 0
+        path, schedule = serialise_route(update.route, frame_id, job.epoch_ns, revision)
+        stamp_ns = start_ns(update.route, job.epoch_ns) + revision
+        with self._lock:
+            if self._running is not job or (now_s := self._now_s(job)) < job.now_s:
+                return  # the settings changed, or the clock jumped back
+            done = self.progress
+            if replanner.commit(update, now_s):
+                # Path first: over UDP it would be lost behind a schedule that fills the socket.
+                self._paths.publish(path)
+                self._schedules.publish(schedule)
+                self._revision = revision
+                self.progress = Progress(
+                    update, stamp_ns, time.perf_counter() - job.tick_s,
+                    plans=done.plans + 1, failures=done.failures, late_plans=done.late_plans,
+                )  # fmt: skip
+            else:
+                self.progress = replace(done, failure="", late=True, late_plans=done.late_plans + 1)
+            self._on_progress()
+
+    def _now_s(self, job: Job) -> float:
+        return float(self._clock.now().nanoseconds - job.epoch_ns) / NS_PER_S
+
+    def _fail(self, job: Job, reason: str, detail: str = "") -> None:
+        with self._lock:
+            if self._running is job:
+                done = self.progress
+                self.progress = replace(done, failure=reason, failures=done.failures + 1)
+                if detail:
+                    self._logger.error(detail, throttle_duration_sec=30.0)
+                self._on_progress()

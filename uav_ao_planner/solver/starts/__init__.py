@@ -1,0 +1,1 @@
+"""First paths, and plain loops for when the optimiser has none."""

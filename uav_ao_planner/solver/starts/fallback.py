@@ -1,0 +1,70 @@
+"""Plain loops that keep the limits, for when the optimiser has none; or the limit that none can."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uav_ao_planner.model.airspace import fence_excess_m, zone_depth_m
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.limits import SLACK, SLACK_M
+from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.kernels import vectorised_kernels
+from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.starts.routing import free_places
+
+
+def check_start(scenario: Scenario) -> None:
+    """Raise if the start alone rules out every plan."""
+    if (start := scenario.start) is None:
+        return
+    fence, zones, place = scenario.fence, scenario.keep_out, np.array([start[:2]])
+    if fence is not None and (out := fence_excess_m(fence, place)[0]) > SLACK_M:
+        raise InfeasibleError("fence", f"the start is {out:.4g} m outside it")
+    if zones is not None and (cut := zone_depth_m(zones, place, place)[0]).max() > SLACK_M:
+        raise InfeasibleError(
+            "keep_out", f"the start is {cut.max():.4g} m inside zone {cut.argmax()}"
+        )
+    if scenario.max_accel_mps2 is None:
+        return
+    speed, change = math.hypot(start.vx, start.vy), scenario.max_accel_mps2 * scenario.slot_s
+    if speed - change > scenario.max_speed_mps * (1 + SLACK):
+        reason = f"the start, at {speed:.4g} m/s, cannot slow to it within one slot"
+        raise InfeasibleError("max_speed_mps", reason)
+    # Braking along a line and speeding up again is the quickest way back to the same velocity.
+    if speed > change * (1 + scenario.slots**2 // 4 / scenario.slots) * (1 + SLACK):
+        reason = f"one lap is too short to turn back and pass the start at {speed:.4g} m/s again"
+        raise InfeasibleError("max_accel_mps2", reason)
+
+
+def refuges(problem: Problem) -> list[Array]:
+    """Return (2, N) loops that go nowhere: a hover or, from a moving start, a shuttle and circles.
+
+    The first keeps the speed and acceleration limits. From a moving start, any may break others.
+    """
+    slots, speed = problem.slots, abs(problem.entry)
+    bend = problem.max_bend - problem.rounding
+    if not problem.pinned:
+        loops = [np.full(slots, min(free_places(problem, np.zeros(1, complex)), key=abs))]
+    elif speed <= bend:
+        loops = [np.full(slots, problem.start)]
+    else:
+        slot, first = np.arange(slots), min(speed - bend, problem.max_step)
+        braking = first - bend * np.minimum(slot, slots - slot)
+        # Creep back just fast enough to close the loop.
+        creep = np.min(-np.cumsum(np.sort(braking)[::-1])[:-1] / slot[:0:-1])
+        laps = max(int(slots * bend / (2 * math.pi * first)), 1)
+        turning = first * np.exp(2j * math.pi * laps * slot / slots)
+        loops = [
+            problem.start + (np.cumsum(steps) - steps) * (problem.entry / speed)
+            for steps in (np.maximum(braking, creep), turning, turning.conj())
+        ]
+    return [np.array([loop.real, loop.imag]) for loop in loops]
+
+
+def refuge_m(scenario: Scenario) -> Array:
+    """Return the first of the `refuges` as (N, 2) metres."""
+    problem = Problem(scenario, vectorised_kernels())
+    return problem.metres(refuges(problem)[0])

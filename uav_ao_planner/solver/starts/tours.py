@@ -1,0 +1,90 @@
+"""Cold starts: a short tour of the users, with the spare slots spent hovering over them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver import backend
+from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.starts.loops import Loop, fly
+from uav_ao_planner.solver.starts.routing import Roads, inside_fence
+
+# The tour costs the square of its stops, and a short lap cannot follow many.
+_CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
+_LEAST_REACH, _LONG_LEG_AVERSION, _MOST_EXTRA_LENGTH = 0.8, 2.4, 0.45
+
+
+def initial_path_m(scenario: Scenario) -> Array:
+    """Return the first cold start, (N, 2). It may break the limits, most of all at its corners."""
+    problem = Problem(scenario, backend.choose(can_wait=True))
+    return problem.metres(cold_starts(problem)[0])
+
+
+def cold_starts(problem: Problem) -> list[Array]:
+    """Return (2, N) paths that tour the users, the likeliest to be best first."""
+    stops, shares = problem.users, problem.weights
+    if len(shares) > _CROWD:
+        most = min(max(problem.slots // _SLOTS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
+        if len(shares) > most:
+            stops, shares = _clusters(stops, shares, most)
+    if not problem.free:
+        points = inside_fence(problem, stops[0] + 1j * stops[1])
+        if problem.pinned:
+            points, shares = np.append(problem.start, points), np.append(0.0, shares)
+        if problem.zones.size:
+            return _around_zones(problem, points, shares)
+        stops = np.array([points.real, points.imag])
+    orders = _tours(problem, problem.kernels.distances_between(stops), shares)
+    return [fly(problem, stops, shares, order, True) for order in orders]
+
+
+def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]:
+    roads = Roads(problem, points)
+    nearest = roads.nearest(points).tolist()
+    distances = roads.lengths_from(nearest).take(nearest, axis=1)
+    distances = np.maximum(distances, distances.T)  # rounding must not make a way one-way
+    return [
+        roads.through(Loop(points[order], shares[order] / np.bincount(order)[order])).flown(problem)
+        for order in _tours(problem, distances, shares)
+    ]
+
+
+def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
+    """Return visiting orders: the short tour, one that shuns long legs, and their reverses."""
+    # Ranking the stops by how central they are makes a tour the same in any order of the users.
+    centrality = -distances.dot(shares)
+    if problem.pinned:
+        centrality[0] = -np.inf
+    rank = centrality.argsort(kind="stable")
+    ranked = distances.take(rank, 0).take(rank, 1)
+    tours = [problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2)]
+    # With time to reach most users, doubling back past them can beat crossing empty ground.
+    length = _length(ranked, tours[0])
+    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.zones.size:
+        other = problem.kernels.shortest_tour(ranked**_LONG_LEG_AVERSION, 1)
+        if 1e-9 * length < abs(_length(ranked, other) - length) < _MOST_EXTRA_LENGTH * length:
+            tours.append(other)
+    if abs(problem.entry) > problem.max_bend:
+        tours += [tour[-np.arange(len(tour))] for tour in tours]
+    return [rank.take(tour) for tour in tours]
+
+
+def _length(distances: Array, tour: Array) -> float:
+    stops = tour.tolist()
+    return float(sum(map(distances.item, stops, stops[1:] + stops[:1])))
+
+
+def _clusters(users: Array, weights: Array, most: int) -> tuple[Array, Array]:
+    """Group a crowd around points that are far apart; return the groups' centres and weights."""
+    points = users[0] + 1j * users[1]
+    gaps, groups = np.abs(points), np.zeros(len(points), int)
+    for group in range(1, most):
+        distances = np.abs(points - points[gaps.argmax()])
+        groups[distances < gaps] = group
+        np.minimum(gaps, distances, out=gaps)
+    shares = np.bincount(groups, weights)
+    kept = shares > 0
+    centres = [np.bincount(groups, weights * axis)[kept] / shares[kept] for axis in users]
+    return np.array(centres), shares[kept]
