@@ -24,6 +24,8 @@ ROS_WHEELS = [
 FEATURES = {
     "fast": ["numba"],
     "geo": ["pyproj"],
+    "shapes": ["shapely>=2.0"],
+    "bags": ["rosbags"],
     "plot": ["matplotlib"],
     "progress": ["tqdm"],
     "sim": ["rotorpy>=3.0"],
