@@ -2,12 +2,19 @@ from pathlib import Path
 
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The project's own reference cases, with their best known values."""
+    return ROOT / "reference"
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """The reference cases and independent checkers, which are kept beside the checkout."""
+    """The independent checkers and other people's data, which are kept beside the checkout."""
     if not (SHARED / "check_plan.py").exists():
-        pytest.skip("the reference cases (../shared) are not beside this checkout")
+        pytest.skip("the checkers and data (../shared) are not beside this checkout")
     return SHARED
