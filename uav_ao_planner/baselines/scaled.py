@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_ao_planner.baselines.power import costs_along, water_fill
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import bps_per_nat, snr_per_watt_at_1m
+from uav_ao_planner.model.rates import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
 
 

@@ -64,6 +64,21 @@ def power_violations(scenario: Scenario, power_w: Array) -> list[Violation]:
     return found
 
 
-def violations(scenario: Scenario, positions_m: Array, power_w: Array) -> list[Violation]:
+def band_violations(scenario: Scenario, band_share: Array | None) -> list[Violation]:
+    """Return the fault of (N, K) shares of the band, which are None exactly if it is equal."""
+    if (band_share is None) != (scenario.band == "equal"):
+        return [Violation("band", "band_share goes with a shared band, and only with one")]
+    if band_share is None or (band_share.min() >= 0 and band_share.sum(axis=1).max() <= 1 + SLACK):
+        return []
+    return [Violation("band", "a share is negative, or a slot's shares sum to more than 1")]
+
+
+def violations(
+    scenario: Scenario, positions_m: Array, power_w: Array, band_share: Array | None = None
+) -> list[Violation]:
     """Return every limit that the path and the schedule break."""
-    return path_violations(scenario, positions_m) + power_violations(scenario, power_w)
+    return (
+        path_violations(scenario, positions_m)
+        + power_violations(scenario, power_w)
+        + band_violations(scenario, band_share)
+    )

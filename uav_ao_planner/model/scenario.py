@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,24 @@ import numpy as np
 from uav_ao_planner.model import settings as limits
 from uav_ao_planner.model.airspace import convex_corners
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.channel.base import Channel, Receivers
+from uav_ao_planner.model.channel.choice import MODEL_KEYS, choose_channel
+from uav_ao_planner.model.channel.gain_map import GainMap
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin
 from uav_ao_planner.model.scenario_fields import read_fields
-from uav_ao_planner.model.settings import COORDINATE, RADIUS, SETTINGS, VELOCITY, WEIGHT, Setting
+from uav_ao_planner.model.settings import (
+    COORDINATE,
+    HEIGHT,
+    OWN_GAIN,
+    RADIUS,
+    SETTINGS,
+    VELOCITY,
+    WEIGHT,
+    Setting,
+)
+
+_LATER_KEYS = (*MODEL_KEYS, "path_loss_exponent", "blocked_loss_db", "home", "endurance_s")
 
 
 class Start(NamedTuple):
@@ -49,6 +64,18 @@ class Scenario:
     fence: Array | None = None  # (F, 2) corners
     keep_out: Array | None = None  # (Z, 3): x, y, radius
     origin: Origin | None = None
+    band: str = "equal"
+    user_z_m: Array | None = None  # (K,); None if all are 0
+    user_gain_db: Array | None = None  # (K,); None if all are 0
+    path_loss_exponent: float | None = None
+    environment: str | None = None
+    buildings: Any = None
+    blocked_loss_db: float | None = None
+    gain_map: GainMap | None = None
+    home: tuple[float, float] | None = None
+    endurance_s: float | None = None
+    custom_channel: Channel | None = None  # stands in for the keys' own; it cannot be saved
+    channel: Channel = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -73,14 +100,31 @@ class Scenario:
             zones = _checked_array(self.keep_out, "keep_out", (len(self.keep_out), 3), COORDINATE)
             RADIUS.parse(zones[:, 2].min(), "keep_out radius_m")
             checked["keep_out"] = zones
+        if self.home is not None:
+            checked["home"] = tuple(_checked_array(self.home, "home", (2,), COORDINATE).tolist())
+        if not isinstance(self.band, str) or self.band not in limits.BANDS:
+            raise InputError(f"band: {reprlib.repr(self.band)} is not equal or shared")
+        for name, kind in (("user_z_m", HEIGHT), ("user_gain_db", OWN_GAIN)):
+            if (values := getattr(self, name)) is not None:
+                values = _checked_array(values, name, (len(ids),), kind)
+                checked[name] = values if values.any() else None
+        if (z_m := checked.get("user_z_m")) is not None and z_m.max() > checked["altitude_m"] - 0.1:
+            raise InputError(
+                f"users: {ids[z_m.argmax()]!r} has z = {z_m.max():g}, which is not below altitude_m"
+            )
         self.__dict__.update(checked)
+        self.__dict__["channel"] = self.custom_channel or choose_channel(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.__post_init__()  # arrays come back writable from a pickle or a deep copy
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
+        return (
+            isinstance(other, Scenario)
+            and self.custom_channel == other.custom_channel
+            and self._keys() == other._keys()
+        )
 
     def __hash__(self) -> int:
         return hash((self.user_ids, self.slots))
@@ -90,6 +134,37 @@ class Scenario:
         """The limit on power summed over all slots and users (Pmax)."""
         return self.total_power_w or (self.average_power_w or 0.0) * self.slots
 
+    @property
+    def own_gains(self) -> Array:
+        """Each user's `gain_db` as a ratio, (K,)."""
+        gain_db = self.user_gain_db
+        return np.ones(len(self.user_ids)) if gain_db is None else 10 ** (gain_db / 10)
+
+    @property
+    def file_format(self) -> int:
+        """The format of a plan or flight of this scenario: 1, unless it uses a later key."""
+        later = (self.user_z_m, self.user_gain_db, *(getattr(self, key) for key in _LATER_KEYS))
+        return 1 if self.band == "equal" and all(value is None for value in later) else 2
+
+    def receivers(self, users_m: Array | None = None) -> Receivers:
+        """Return the users as a channel takes them; at (K, 2) or (N, K, 2) places, if given."""
+        users_m = self.users_m if users_m is None else users_m
+        return Receivers(
+            self.user_ids,
+            users_m if users_m.ndim == 2 else users_m.swapaxes(0, 1),
+            np.zeros(users_m.shape[-2]) if self.user_z_m is None else self.user_z_m,
+            self.altitude_m,
+        )
+
+    def with_users(self, user_ids: tuple[str, ...], users_m: Array, weights: Array) -> Scenario:
+        """Return a copy for other users. Those it knows by id keep their heights and gains."""
+        own: dict[str, Any] = {}
+        for name in ("user_z_m", "user_gain_db"):
+            if (values := getattr(self, name)) is not None:
+                known = dict(zip(self.user_ids, values.tolist(), strict=True))
+                own[name] = [known.get(user, 0.0) for user in user_ids]
+        return replace(self, user_ids=user_ids, users_m=users_m, weights=weights, **own)
+
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any]) -> Scenario:
         """Build a scenario from the keys of a scenario file, with the users inline."""
@@ -97,9 +172,25 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data that `from_dict` reads back exactly. Users are in metres."""
+        if self.custom_channel is not None:
+            raise InputError("a scenario with a custom_channel cannot be saved")
+        return self._keys()
+
+    def _keys(self) -> dict[str, Any]:
         data = {name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None}
         rows = zip(self.user_ids, self.users_m.tolist(), self.weights.tolist(), strict=True)
         data["users"] = [{"id": i, "x": x, "y": y, "weight": weight} for i, (x, y), weight in rows]
+        for key, values in (("z", self.user_z_m), ("gain_db", self.user_gain_db)):
+            if values is not None:
+                for user, value in zip(data["users"], values.tolist(), strict=True):
+                    user[key] = value
+        if self.band != "equal":
+            data["band"] = self.band
+        for key in MODEL_KEYS:
+            if (model := getattr(self, key)) is not None:
+                data[key] = model if isinstance(model, str) else model.to_data()
+        if self.home is not None:
+            data["home"] = list(self.home)
         if self.start is not None:
             data["start"] = self.start._asdict()
         if self.fence is not None:

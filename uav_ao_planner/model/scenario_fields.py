@@ -11,11 +11,14 @@ import numpy as np
 
 from uav_ao_planner.model import geodesy
 from uav_ao_planner.model import settings as limits
+from uav_ao_planner.model.channel.choice import MODEL_KEYS, read_models
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import (
     COORDINATE,
+    HEIGHT,
     LATITUDE,
     LONGITUDE,
+    OWN_GAIN,
     RADIUS,
     SETTINGS,
     VELOCITY,
@@ -24,9 +27,10 @@ from uav_ao_planner.model.settings import (
     check_keys,
 )
 
-KEYS = ("users", *SETTINGS, "start", "fence", "keep_out", "origin")
+KEYS = ("users", *SETTINGS, "start", "fence", "keep_out", "origin", "home", "band", *MODEL_KEYS)
 _REQUIRED = ("users", *(name for name, setting in SETTINGS.items() if setting.required))
 _METRES = {"x": COORDINATE, "y": COORDINATE}
+_OWN = {"weight": WEIGHT, "z": HEIGHT, "gain_db": OWN_GAIN}
 _DEGREES = {"lat": LATITUDE, "lon": LONGITUDE}
 
 
@@ -34,7 +38,7 @@ def read_fields(mapping: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keyword arguments of `Scenario`."""
     check_keys(mapping, "", KEYS, _REQUIRED)
     given = {key: value for key, value in mapping.items() if value is not None}
-    fields = {name: given[name] for name in SETTINGS if name in given}
+    fields = {name: given[name] for name in (*SETTINGS, "band") if name in given}
     if "origin" in given:
         fields["origin"] = geodesy.Origin(*_record(given["origin"], "origin", _DEGREES))
     if "start" in given:
@@ -49,7 +53,10 @@ def read_fields(mapping: Mapping[str, Any]) -> dict[str, Any]:
             _record(zone, f"keep_out[{i}]", {**_METRES, "radius_m": RADIUS})
             for i, zone in enumerate(_items(given["keep_out"], "keep_out", limits.MAX_ZONES))
         ]
-    return fields | _users(given["users"], fields.get("origin"))
+    if "home" in given:
+        fields["home"] = _point(given["home"], "home")
+    fields |= _users(given["users"], fields.get("origin"))
+    return fields | read_models(given, fields["origin"])
 
 
 def _items(value: Any, place: str, most: int) -> list[Any]:
@@ -101,15 +108,16 @@ def _users(value: Any, origin: geodesy.Origin | None) -> dict[str, Any]:
         if isinstance(user, Mapping):
             if geographic[-1] and ("x" in user or "y" in user):
                 raise InputError(f"{place}: give x and y, or lat and lon, not both")
-            kinds = {**(_DEGREES if geographic[-1] else _METRES), "weight": WEIGHT}
-            rows.append(_record(user, place, kinds, {"weight": 1.0, "id": None}))
+            kinds = (_DEGREES if geographic[-1] else _METRES) | _OWN
+            defaults = {"weight": 1.0, "z": 0.0, "gain_db": 0.0, "id": None}
+            rows.append(_record(user, place, kinds, defaults))
             if user.get("id") is not None:
                 name = _user_id(user["id"], place)
         else:
-            rows.append([*_point(user, place), 1.0])
+            rows.append([*_point(user, place), 1.0, 0.0, 0.0])
         if index_of.setdefault(name, i) != i:
             raise InputError(f"{place}: the id {name!r} is also that of users[{index_of[name]}]")
-    table = np.array(rows, float).reshape(-1, 3)
+    table = np.array(rows, float).reshape(-1, 5)
     if any(geographic):
         if origin is None and not all(geographic):
             raise InputError("users: mixing metres with latitude and longitude needs an origin")
@@ -119,5 +127,7 @@ def _users(value: Any, origin: geodesy.Origin | None) -> dict[str, Any]:
         "user_ids": tuple(index_of),
         "users_m": table[:, :2],
         "weights": table[:, 2],
+        "user_z_m": table[:, 3],
+        "user_gain_db": table[:, 4],
         "origin": origin,
     }

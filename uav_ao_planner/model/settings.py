@@ -85,7 +85,7 @@ SETTINGS: dict[str, Setting] = {
         Setting("slots", "", 1, MAX_SLOTS, "Time slots in one lap (N)", integer=True),
         Setting("slot_s", "s", 1e-3, 1e4, "Length of one slot (delta)"),
         Setting("max_speed_mps", "m/s", 0, 1e4, "Horizontal speed limit (Vmax)"),
-        Setting("bandwidth_hz", "Hz", 1, 1e12, "Bandwidth, shared equally by the users (B)"),
+        Setting("bandwidth_hz", "Hz", 1, 1e12, "Bandwidth for all users together (B)"),
         Setting("noise_dbm_per_hz", "dBm/Hz", -250, 0, "Noise density at a receiver (N0)"),
         Setting("gain_at_1m_db", "dB", -200, 100, "Channel power gain at 1 m (gamma0)"),
         Setting(
@@ -104,6 +104,18 @@ SETTINGS: dict[str, Setting] = {
             "max_accel_mps2", "m/s^2", 0, 1e4,
             "Horizontal acceleration limit, also where the loop closes", required=False,
         ),
+        Setting(
+            "path_loss_exponent", "", 1, 6,
+            "Power of the range by which the gain falls; 2 unless given", required=False,
+        ),
+        Setting(
+            "blocked_loss_db", "dB", 0, 100,
+            "Loss of a link that a building cuts; 20 unless given", required=False,
+        ),
+        Setting(
+            "endurance_s", "s", 1, 1e7,
+            "Time from the start of a flight within which it is at rest over home", required=False,
+        ),
     )
 }  # fmt: skip
 
@@ -111,5 +123,8 @@ COORDINATE = Setting("x", "m", -MAX_COORDINATE_M, MAX_COORDINATE_M, "East or nor
 VELOCITY = Setting("vx", "m/s", -1e4, 1e4, "East or north velocity")
 RADIUS = Setting("radius_m", "m", 1e-3, MAX_COORDINATE_M, "Radius of a keep-out zone")
 WEIGHT = Setting("weight", "", 1e-6, 1e6, "A user's share of the rate, relative to the others")
+HEIGHT = Setting("z", "m", -1e5, 1e5, "A user's height, on the datum of the altitude")
+OWN_GAIN = Setting("gain_db", "dB", -100, 100, "A user's own gain; negative for a loss")
+BANDS = ("equal", "shared")
 LATITUDE = Setting("lat", "degrees", -90, 90, "WGS 84 latitude")
 LONGITUDE = Setting("lon", "degrees", -180, 180, "WGS 84 longitude")

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_ao_planner.model.airspace import fence_half_planes
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import snr_per_watt_at_1m
+from uav_ao_planner.model.rates import snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels import Kernels, vectorised_kernels
 from uav_ao_planner.solver.layout import FEWEST_COMPILED_SLOTS

@@ -6,10 +6,10 @@ import math
 from time import perf_counter
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import bps_per_nat
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import SLACK, power_violations
 from uav_ao_planner.model.plan import Plan, Status
+from uav_ao_planner.model.rates import bps_per_nat
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
 from uav_ao_planner.solver.alternation import Alternation

@@ -15,7 +15,7 @@ from rosgraph_msgs.msg import Clock
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from uav_ao_planner.flight.follow.motion import Setpoint
-from uav_ao_planner.model.channel import slot_rates_bps
+from uav_ao_planner.model.rates import slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.messages import stamp_s

@@ -9,7 +9,7 @@ import numpy as np
 
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import slot_rates_bps
+from uav_ao_planner.model.rates import slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario
 
 # Velocities are averaged over this long, which hides position noise and sparse fixes.

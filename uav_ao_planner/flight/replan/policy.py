@@ -18,8 +18,8 @@ from uav_ao_planner.flight.replan.lead_in import end_state
 from uav_ao_planner.flight.replan.ledger import Ledger, average_w, overdraft_j, within_means
 from uav_ao_planner.flight.replan.shares import Shares, even_power_w
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import slot_rates_bps
 from uav_ao_planner.model.plan import Plan
+from uav_ao_planner.model.rates import slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario, Start
 
 # The loop alone is flown unless a user would move this many altitudes in a lap, or would end the

@@ -6,8 +6,8 @@ import numpy as np
 
 from uav_ao_planner.flight.replan.ledger import Ledger, average_w
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.plan import Plan
+from uav_ao_planner.model.rates import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
 
 # A user's level leaves the loop's by a factor of e for each such share of a lap's data that it

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.channel import slot_rates_bps
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.rates import slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario
 
 FORMAT = 1
