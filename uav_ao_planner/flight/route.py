@@ -29,6 +29,7 @@ class Route:
     positions_m: Array  # (L + N, 2)
     power_w: Array  # (L + N, K)
     lead_in_slots: int = 0
+    band_share: Array | None = None  # (L + N, K); None with an equal band
 
     @property
     def loop_slots(self) -> int:
