@@ -23,7 +23,7 @@ from uav_ao_planner.ros.common.messages import stamp_s, to_stamp
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Option, Parameters, number
 from uav_ao_planner.ros.common.process import run_node, stop_requested
 from uav_ao_planner.ros.follower.messages import BODY_FRAME, fill, read_setpoint
-from uav_ao_planner.ros.sim.pacing import Peer
+from uav_ao_planner.ros.sim.pacing import Peer, Stream
 from uav_ao_planner.vehicles.multirotor import Multirotor
 
 
@@ -44,7 +44,6 @@ OPTIONS = [
 ]
 
 _TICK_S = 0.04
-_MAX_SETPOINT_AGE_S = 0.1  # how far /clock may run ahead of the follower
 _SETPOINT_TIMEOUT_S = 1.0
 _MAX_CATCH_UP_S = 1.0
 _POLL_S = 0.05
@@ -63,7 +62,7 @@ class SimNode(Node):
         self._setpoint: Setpoint | None = None
         self._setpoint_time_s = self._heard_s = self._time_s
         self._hold_m = self._vehicle.position_m
-        self._follower, self._planner = Peer(), Peer()
+        self._follower, self._planner = Stream(_TICK_S), Peer()
 
         self._odometry = self.create_publisher(Odometry, topics.ODOM, topics.OUTPUT_QOS)
         self.create_subscription(
@@ -121,7 +120,7 @@ class SimNode(Node):
         self._setpoint_time_s = stamp_s(message.header.stamp)
         if abs(self._setpoint_time_s - self._time_s) > _SETPOINT_TIMEOUT_S:  # another clock's
             self._setpoint_time_s = self._time_s
-        self._follower.expect_by(self._setpoint_time_s + _MAX_SETPOINT_AGE_S)
+        self._follower.hear(self._setpoint_time_s)
 
     def _tick(self) -> None:
         time_s = round(self._time_s + _TICK_S, 6) if self._owns_clock else time.time()

@@ -6,6 +6,8 @@ import math
 
 # Wall time. Only a node that has died should ever use it up.
 PATIENCE_S = 5.0
+_SLOWEST_PERIOD_S = 0.25
+_ROUNDING_S = 1e-4
 
 
 class Peer:
@@ -34,3 +36,23 @@ class Peer:
         if wall_time_s - self._waiting_since_s > PATIENCE_S:
             self.expect_by(math.inf)
         return self.present
+
+
+class Stream(Peer):
+    """A node that answers every tick, so that a busy machine cannot thin out its messages.
+
+    One whose timer is slower than the tick shows it once, by running the patience out and then
+    answering a tick or two later. From then on it gets that long.
+    """
+
+    def __init__(self, tick_s: float) -> None:
+        super().__init__()
+        self._period_s = tick_s
+        self._stamp_s = -math.inf
+
+    def hear(self, stamp_s: float) -> None:
+        """Note a message with this stamp."""
+        gap_s, self._stamp_s = stamp_s - self._stamp_s, stamp_s
+        if not self.present and self._period_s < gap_s <= _SLOWEST_PERIOD_S:
+            self._period_s = gap_s
+        self.expect_by(stamp_s + self._period_s - _ROUNDING_S)
