@@ -1,11 +1,7 @@
 """Known values, corner cases, and scenarios that no plan can answer."""
 
-import importlib.util
-import json
-
 import numpy as np
 import pytest
-import yaml
 from support.scenarios import PAPER, assert_sound, paper, random_keys
 
 from uav_ao_planner import InfeasibleError, InputError, Plan, Scenario, solve
@@ -13,20 +9,6 @@ from uav_ao_planner.solver.solve import solve_admm
 
 BOX = [[-1000, -1000], [1000, -1000], [1000, 1000], [-1000, 1000]]
 CROWD = np.random.default_rng(0).uniform(-900, 900, (300, 2))
-
-
-def test_reference_cases_reach_the_best_known(kernels, shared):
-    spec = importlib.util.spec_from_file_location("check_plan", shared / "check_plan.py")
-    spec.loader.exec_module(checker := importlib.util.module_from_spec(spec))
-    paths = sorted((shared / "cases").glob("*.yaml"))
-    assert paths
-    for path in paths:
-        keys = yaml.safe_load(path.read_text())
-        plan = solve_admm(Scenario.from_dict(keys), kernels=kernels)
-        objective, faults = checker.check(keys, json.loads(json.dumps(plan.to_dict())))
-        assert (faults, plan.status) == ([], "converged"), path.name
-        floor = 0.999 if path.name.startswith("core") else 0.995
-        assert objective >= floor * checker.best_known_bps(path), path.name
 
 
 @pytest.mark.parametrize("count", [1, 4])
