@@ -6,6 +6,7 @@ account act only on the lead-in, which exists only where there is a vehicle.
 
 from __future__ import annotations
 
+import enum
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,9 +31,18 @@ _FAR_LAPS = 0.25
 _MOTION = ("slots", "slot_s", "max_speed_mps", "max_accel_mps2", "fence", "keep_out")
 
 
+class Phase(enum.Enum):
+    """What the vehicle is flying."""
+
+    LOOP = enum.auto()  # the loop itself
+    TRANSIT = enum.auto()  # a fixed way onto the loop, or back inside the limits
+    CATCH_UP = enum.auto()  # an open path to the end of the lap, improved at each replan
+
+
 class Decision(NamedTuple):
     """A course with its lead-in's power, and what the next decision needs to go on from it."""
 
+    phase: Phase
     course: Course
     lead_in_w: Array  # (L, K)
     ledger: Ledger
@@ -50,7 +60,7 @@ def same_motion(one: Scenario, other: Scenario) -> bool:
 def loop_only(ledger: Ledger, plan: Plan) -> Decision:
     """Return the decision to fly this loop and nothing else."""
     scenario = ledger.scenario
-    return Decision(Course(plan), plan.power_w[:0], ledger, scenario.slots, scenario)
+    return Decision(Phase.LOOP, Course(plan), plan.power_w[:0], ledger, scenario.slots, scenario)
 
 
 def loop_through(solver: Solver, handover: Handover, warm: Plan | None) -> Plan | None:
@@ -71,23 +81,22 @@ def decide(
     """Return what a vehicle does from the hand-over on. `last` is the decision before."""
     scenario, flown = solver.scenario, handover.slot
     if last is None or flown is None or not same_motion(last.ledger.scenario, scenario):
-        return _set_out(solver, handover, start, ledger, last)
-    old, left = last.course, last.lap_slots_left - flown
-    if left <= 0:
-        left = (left - 1) % scenario.slots + 1
-    in_lead_in = flown < len(old.lead_in_m)
-    surveyed = last.surveyed
+        pinned = loop_through(solver, handover, last.course.plan if last else None)
+        return _transit(handover, ledger, reach_loop(solver, start, pinned))
+    old, left, surveyed = last.course, last.lap_slots_left - flown, last.surveyed
+    left = left if left > 0 else (left - 1) % scenario.slots + 1
+    phase = last.phase if flown < len(old.lead_in_m) else Phase.LOOP
     if flown >= old.excused_slots and _out_of_reach(surveyed, scenario, start):
         surveyed = scenario
         if pinned := loop_through(solver, handover, old.plan):
             course = reach_loop(solver, start, pinned)
-            if len(course.lead_in_m) or (in_lead_in and not last.catch_up):
+            if len(course.lead_in_m) or phase is Phase.TRANSIT:
                 return _transit(handover, ledger, course)
-    if in_lead_in and not last.catch_up:
+    if phase is Phase.TRANSIT:
         plan = solver.loop(old.plan.scenario.start, old.plan)
         course = Course(plan, old.lead_in_m[flown:], max(old.excused_slots - flown, 0))
         return _transit(handover, ledger, course)._replace(lap_slots_left=left, surveyed=surveyed)
-    if in_lead_in and last.catch_up:
+    if phase is Phase.CATCH_UP and last.catch_up:
         loop, guess = old.plan, last.catch_up.later(flown)
         if loop.user_ids != scenario.user_ids or loop.scenario.altitude_m != scenario.altitude_m:
             loop, guess = solver.loop(loop.scenario.start, loop), CatchUp(guess.path_m)
@@ -117,13 +126,6 @@ def schedule(decision: Decision, due_slots: int) -> tuple[Plan, Array, Array]:
     return plan, lead_in_m, within_means(scenario, power_w, spare_j)
 
 
-def _set_out(
-    solver: Solver, handover: Handover, start: Start, ledger: Ledger, last: Decision | None
-) -> Decision:
-    pinned = loop_through(solver, handover, last.course.plan if last else None)
-    return _transit(handover, ledger, reach_loop(solver, start, pinned))
-
-
 def _transit(handover: Handover, ledger: Ledger, course: Course) -> Decision:
     """Serve the users along a fixed lead-in. A long one puts the first lap off until it ends."""
     scenario, slots = ledger.scenario, len(course.lead_in_m)
@@ -132,7 +134,7 @@ def _transit(handover: Handover, ledger: Ledger, course: Course) -> Decision:
     times_s = handover.time_s + scenario.slot_s * np.arange(slots)
     power_w = even_power_w(scenario, course.lead_in_m, ledger.predicted_m(times_s))
     left = slots if 2 * slots > scenario.slots else scenario.slots
-    return Decision(course, power_w, ledger, left, scenario)
+    return Decision(Phase.TRANSIT, course, power_w, ledger, left, scenario)
 
 
 def _catch_up(
@@ -160,7 +162,8 @@ def _catch_up(
         better, plan = CatchUp(guess.path_m), solver.loop(loop.scenario.start, loop)
     lead_in_m = better.path_m[:slots]
     _, power_w = shares.fill(lead_in_m.T)
-    return Decision(Course(plan, lead_in_m), power_w, ledger, slots, scenario, better)
+    course = Course(plan, lead_in_m)
+    return Decision(Phase.CATCH_UP, course, power_w, ledger, slots, scenario, better)
 
 
 def _best_order(solver: Solver, handover: Handover, ledger: Ledger, loop: Plan, left: int) -> Plan:
