@@ -138,7 +138,7 @@ def test_format_1_plan_still_opens():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "reads plan format 1, not 2"),
+        ({"format": 3}, "reads plan format.*, not 3"),
         ({"power_w": [[0.0]]}, "power_w: expected 12 rows of 5"),
         ({"power_w": [[1.0] * 5] * 12}, "breaks its average_power_w"),
     ],

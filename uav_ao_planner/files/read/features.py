@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import re
 import reprlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from uav_ao_planner.files.read.columns import choose_columns, choose_properties
 from uav_ao_planner.files.read.documents import Record
+from uav_ao_planner.files.read.geojson import ToLonLat, listed, member, projection
 from uav_ao_planner.files.read.samples import Sample, checked_sample
 from uav_ao_planner.files.read.text import naming
 from uav_ao_planner.files.read.times import counted, parse_time
-from uav_ao_planner.model.errors import InputError, require
+from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import to_number
-
-_ToLonLat = Callable[[float, float], tuple[float, float]]
 
 
 def document_samples(document: Any, with_time: bool) -> Iterator[Sample]:
@@ -23,11 +21,11 @@ def document_samples(document: Any, with_time: bool) -> Iterator[Sample]:
     if isinstance(document, Record) and "users" in document:
         document = document["users"]
     if isinstance(document, Record) and "type" in document:
-        to_lon_lat = _projection(document)
+        to_lon_lat = projection(document)
         collection = document["type"] == "FeatureCollection"
         entries = document.get("features") if collection else [document]
     else:
-        to_lon_lat, entries = _projection(None), document
+        to_lon_lat, entries = projection(None), document
     if not isinstance(entries, list):
         raise InputError("expected GeoJSON features or a list of users")
     for number, entry in enumerate(entries):
@@ -43,56 +41,36 @@ def document_samples(document: Any, with_time: bool) -> Iterator[Sample]:
                 raise InputError(f"expected a position, got {reprlib.repr(entry)}")
 
 
-def _projection(document: Record | None) -> _ToLonLat:
-    """QGIS and GDAL name the system in `crs` when a layer is not in WGS 84."""
-    crs = document.get("crs") if document else None
-    name = str(_member(_member(crs, "properties"), "name"))
-    if crs is None or re.search(r"(CRS:?84|\b4326|\b4979)$", name):
-        return lambda lon, lat: (lon, lat)
-    pyproj = require("pyproj", "geo", "a projected coordinate system")
-    try:
-        if not (code := re.search(r"EPSG:[\d.]*?:?(\d+)$", name, re.IGNORECASE)):
-            raise ValueError(name)
-        transformer = pyproj.Transformer.from_crs(int(code[1]), 4326, always_xy=True)
-    except (ValueError, pyproj.exceptions.ProjError) as error:
-        raise InputError(f"crs: {reprlib.repr(name)} is unknown; save it in WGS 84") from error
-    return transformer.transform
-
-
-def _member(value: Any, key: str) -> Any:
-    return value.get(key) if isinstance(value, dict) else None
-
-
 def _feature(
-    feature: Record, number: int, to_lon_lat: _ToLonLat, with_time: bool
+    feature: Record, number: int, to_lon_lat: ToLonLat, with_time: bool
 ) -> Iterator[Sample]:
     properties = feature.get("properties")
     properties = properties if isinstance(properties, dict) else {}
     given = choose_properties(properties, with_time)
     name = given.get("id", feature.get("id"))
     geometry = feature.get("geometry", feature)
-    kind, coordinates = _member(geometry, "type"), _member(geometry, "coordinates")
+    kind, coordinates = member(geometry, "type"), member(geometry, "coordinates")
     times = (
         properties.get("coordTimes")
         or properties.get("times")
-        or _member(properties.get("coordinateProperties"), "times")
+        or member(properties.get("coordinateProperties"), "times")
     )
     if with_time and times and kind in ("LineString", "MultiLineString", "MultiPoint"):
         if kind == "MultiLineString":
-            coordinates = [point for part in _listed(coordinates) for point in _listed(part)]
-            times = [time for part in _listed(times) for time in _listed(part)]
-        if len(_listed(times)) != len(_listed(coordinates)):
+            coordinates = [point for part in listed(coordinates) for point in listed(part)]
+            times = [time for part in listed(times) for time in listed(part)]
+        if len(listed(times)) != len(listed(coordinates)):
             raise InputError(f"{len(times)} times for {len(coordinates)} positions")
         name = name or f"u{number}"
     elif kind in ("Point", "MultiPoint"):
-        coordinates = [coordinates] if kind == "Point" else _listed(coordinates)
+        coordinates = [coordinates] if kind == "Point" else listed(coordinates)
         times = [given.get("time", "")] * len(coordinates)
     elif kind in ("LineString", "MultiLineString", "Polygon", "MultiPolygon"):
         return  # a path or an area drawn beside the users
     else:
         raise InputError(f"expected a Point geometry, got {reprlib.repr(kind or geometry)}")
     for index, (point, time) in enumerate(zip(coordinates, times, strict=True)):
-        if len(_listed(point)) < 2:
+        if len(listed(point)) < 2:
             raise InputError(f"expected [longitude, latitude], got {reprlib.repr(point)}")
         lon, lat = to_lon_lat(to_number(point[0], "lon"), to_number(point[1], "lat"))
         one_of_many = name and len(coordinates) > 1 and not with_time
@@ -104,12 +82,6 @@ def _feature(
             given.get("weight"),
             parse_time(time) if with_time else None,
         )
-
-
-def _listed(value: Any) -> list[Any]:
-    if not isinstance(value, list):
-        raise InputError(f"expected a list, got {reprlib.repr(value)}")
-    return value
 
 
 def _record(record: Record, with_time: bool) -> Sample:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,14 +10,16 @@ from uav_ao_planner.files.read.features import document_samples
 from uav_ao_planner.files.read.markup import markup_samples
 from uav_ao_planner.files.read.samples import Sample
 from uav_ao_planner.files.read.tables import table_samples
-from uav_ao_planner.files.read.text import read_text
+from uav_ao_planner.files.read.text import read_texts
+from uav_ao_planner.files.read.xml_tree import looks_like_xml
 
 
 def read_samples(path: str | Path, most_bytes: int, with_time: bool) -> Iterator[Sample]:
     """Yield the file's positions in order: with times for tracks, with weights for a list."""
-    text = read_text(path, most_bytes)
-    if re.match(r"\s*<", text):
-        return markup_samples(text, with_time)
+    texts = read_texts(path, most_bytes)
+    text = next(iter(texts.values()))
+    if looks_like_xml(text):
+        return markup_samples(texts, path, with_time)
     if looks_like_json(text) or Path(path).suffix.lower() in (".yaml", ".yml"):
         return document_samples(parse_document(text, path), with_time)
     return table_samples(text, path, with_time)

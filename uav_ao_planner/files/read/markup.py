@@ -2,93 +2,31 @@
 
 from __future__ import annotations
 
-import re
+import itertools
 import reprlib
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from xml.parsers import expat
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 from uav_ao_planner.files.read.columns import choose_properties
-from uav_ao_planner.files.read.documents import check_extent
+from uav_ao_planner.files.read.kml import extended_data, from_placemarks
 from uav_ao_planner.files.read.samples import Sample, checked_sample
 from uav_ao_planner.files.read.text import naming
 from uav_ao_planner.files.read.times import Moment, parse_time
+from uav_ao_planner.files.read.xml_tree import Element, parse_xml
 from uav_ao_planner.model.errors import InputError
 
 _UNNAMED = "Untitled Placemark"  # what Google Earth calls every new pin
 
 
-@dataclass(slots=True)
-class _Element:
-    tag: str  # without its namespace
-    attributes: dict[str, str]
-    line: int
-    children: list[_Element] = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        return "".join(self.pieces).strip()
-
-    def find(self, *tags: str) -> Iterator[_Element]:
-        for child in self.children:
-            yield from [child] if child.tag in tags else child.find(*tags)
-
-    def child_text(self, tag: str) -> str:
-        return next((child.text for child in self.children if child.tag == tag), "")
-
-
-def markup_samples(text: str, with_time: bool) -> Iterator[Sample]:
+def markup_samples(texts: Mapping[str, str], path: str | Path, with_time: bool) -> Iterator[Sample]:
     """Yield the points of a KML or GPX document, and its tracks' points if `with_time`."""
-    document = _parse(text)
-    root = document.children[0]
+    root, numbers = parse_xml(next(iter(texts.values()))), itertools.count()
     if root.tag == "gpx":
-        yield from _gpx(root, with_time)
-    elif root.tag in ("kml", "Document", "Folder", "Placemark"):
-        for number, placemark in enumerate(document.find("Placemark")):
-            yield from _placemark(placemark, number, with_time)
-    else:
-        raise InputError(f"line {root.line}: expected KML or GPX, got {reprlib.repr(root.tag)}")
+        return _gpx(root, with_time)
+    return from_placemarks(root, texts, path, lambda p: _placemark(p, next(numbers), with_time))
 
 
-def _parse(text: str) -> _Element:
-    """Build the tree with expat itself, which alone gives line numbers and sees entities."""
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    open_elements = [_Element("", {}, 0)]
-    count = 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal count
-        count += 1
-        check_extent(parser.CurrentLineNumber, len(open_elements), count)
-        element = _Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber)
-        open_elements[-1].children.append(element)
-        open_elements.append(element)
-
-    def refuse_definitions(_name: str, _system: object, _public: object, internal: bool) -> None:
-        if internal:
-            raise InputError(
-                f"line {parser.CurrentLineNumber}: XML entity definitions are not read; "
-                "remove the DOCTYPE"
-            )
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: open_elements.pop()
-    parser.CharacterDataHandler = lambda piece: open_elements[-1].pieces.append(piece)
-    parser.StartDoctypeDeclHandler = refuse_definitions
-    try:
-        # The text is decoded already, and a declaration after a blank line would be refused.
-        parser.Parse(re.sub(r"\A(\s*)<\?xml[^>\n]*>", r"\1", text), True)
-    except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        raise InputError(
-            f"line {error.lineno}, column {error.offset + 1}: bad XML: {cause}"
-        ) from error
-    return open_elements[0]
-
-
-def _gpx(root: _Element, with_time: bool) -> Iterator[Sample]:
+def _gpx(root: Element, with_time: bool) -> Iterator[Sample]:
     tracks = list(root.find("trk"))
     if tracks and with_time:
         points = [
@@ -109,13 +47,9 @@ def _gpx(root: _Element, with_time: bool) -> Iterator[Sample]:
             yield checked_sample(point.line, name, True, position, weight, time)
 
 
-def _placemark(placemark: _Element, number: int, with_time: bool) -> Iterator[Sample]:
-    data = {
-        item.attributes.get("name", ""): item.child_text("value") or item.text
-        for item in placemark.find("Data", "SimpleData")
-    }
+def _placemark(placemark: Element, number: int, with_time: bool) -> Iterator[Sample]:
     with naming(f"line {placemark.line}"):
-        given = choose_properties(data, with_time)
+        given = choose_properties(extended_data(placemark), with_time)
     label = placemark.child_text("name")
     name = label if label not in ("", _UNNAMED) else given.get("id")
     tracks = list(placemark.find("Track")) if with_time else []
@@ -136,7 +70,7 @@ def _placemark(placemark: _Element, number: int, with_time: bool) -> Iterator[Sa
 
 
 def _kml_sample(
-    place: _Element, numbers: list[str], name: str | None, weight: str | None, time: Moment | None
+    place: Element, numbers: list[str], name: str | None, weight: str | None, time: Moment | None
 ) -> Sample:
     with naming(f"line {place.line}"):
         if len(numbers) not in (2, 3):

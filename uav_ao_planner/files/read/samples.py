@@ -45,12 +45,25 @@ def checked_sample(
     first, second = position
     if not geographic:
         checked = COORDINATE.parse(first, "x"), COORDINATE.parse(second, "y")
-    elif abs(to_number(second, "lon")) <= 90 < abs(lat := to_number(first, "lat")) <= 180:
-        raise InputError(f"lat: {lat:.12g} is outside -90 to 90 degrees; are lat and lon swapped?")
     else:
-        checked = LATITUDE.parse(first), LONGITUDE.parse(second)
+        checked = checked_degrees(first, second)
     weight = 1.0 if weight in (None, "") else WEIGHT.parse(weight)
     return Sample(line, clean_id(user_id), geographic, checked, weight, time)
+
+
+def checked_degrees(latitude: Any, longitude: Any) -> tuple[float, float]:
+    """Return both as numbers, or say what they seem to be instead."""
+    lat, lon = to_number(latitude, "lat"), to_number(longitude, "lon")
+    if abs(lat) <= 90 and abs(lon) <= 180:
+        return lat, lon
+    if abs(lon) <= 90 < abs(lat) <= 180:
+        raise InputError(f"lat: {lat:.12g} is outside -90 to 90 degrees; are lat and lon swapped?")
+    if min(abs(lat), abs(lon)) > 1e4 and max(abs(lat), abs(lon)) < 3e7:
+        raise InputError(
+            f"lat: {lat:.12g} is outside -90 to 90 degrees; if these are projected coordinates, "
+            "save the layer in WGS 84 (EPSG:4326)"
+        )
+    return LATITUDE.parse(lat), LONGITUDE.parse(lon)
 
 
 def clean_id(value: Any) -> str | None:

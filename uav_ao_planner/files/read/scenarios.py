@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from uav_ao_planner.files.read.documents import (
     parse_json,
 )
 from uav_ao_planner.files.read.limits import MAX_PLAN_BYTES, MAX_SCENARIO_BYTES
+from uav_ao_planner.files.read.linked import beside, resolve_files, traced
 from uav_ao_planner.files.read.samples import clean_id
 from uav_ao_planner.files.read.text import naming, read_text, warn
 from uav_ao_planner.model.errors import InputError
@@ -36,19 +36,20 @@ def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario
         if key != "users" and document.get(key, "") is None:  # a slip that would drop a limit
             warn(path, f"line {line}: {key} has no value, so it does not apply")
     if users is None and isinstance(document.get("users"), str):
-        users = _beside(path, document["users"])
+        users = beside(Path(path).parent, document["users"])
     if users is not None:
         from uav_ao_planner.files.read.users import (
             read_users,  # a plain scenario starts sooner without
         )
 
         document["users"] = read_users(users)
-    with naming(path):
-        try:
-            _clean_ids(document.get("users"))
-            return Scenario.from_dict(document)
-        except InputError as error:
-            raise located(error, document) from None
+    resolved = resolve_files(document, Path(path).parent)
+    try:
+        _clean_ids(resolved.get("users"))
+        return Scenario.from_dict(resolved)
+    except InputError as error:
+        here = type(error)(f"{path}: {located(error, document)}")
+        raise traced(error, resolved) or here from None
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -61,12 +62,6 @@ def load_plan(path: str | Path) -> Plan:
         if isinstance(document, dict) and "power_w" in document and "status" not in document:
             raise InputError("not a plan: it has no status; is it a flight?")
         return Plan.from_dict(document)
-
-
-def _beside(scenario_path: str | Path, name: str) -> Path:
-    folder, name = Path(scenario_path).parent, os.path.expanduser(name.replace("\0", ""))
-    from_windows = folder / name.replace("\\", "/")
-    return from_windows if os.path.exists(from_windows) else folder / name
 
 
 def _clean_ids(users: Any) -> None:

@@ -8,7 +8,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from uav_ao_planner.model.errors import InputError
@@ -26,6 +26,7 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # One or two Windows-1252 letters or signs. Other alphabets give longer runs, or other bytes.
 _WESTERN = re.compile(rb"[\xc0-\xff\x80\x85\x91-\x94\x96\x97\x9c\xa0\xb0\xb2\xb5\xba]{1,2}")
 _FENCED = re.compile(r"\s*```\w*[ \t]*(?=\n)")
+_KML_MEMBER = re.compile(r"(^|/)(?!\._)[^/]*\.kml$", re.IGNORECASE)  # macOS adds ._doc.kml
 _WORKBOOK = "is a workbook or an archive; save the sheet as CSV"
 
 
@@ -41,6 +42,13 @@ def warn(path: str | Path, message: str) -> None:
 def printable(text: str) -> str:
     """Return the text on one line, with control characters spelled out."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def some(names: Iterable[str], most: int = 5) -> str:
+    """Return the first few of the names, and how many more there are."""
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(printable(name[:60]) for name in names[:most]) + more
 
 
 def rate_text(rate_bps: float) -> str:
@@ -61,14 +69,22 @@ def naming(place: str | Path) -> Iterator[None]:
 
 
 def read_text(path: str | Path, most_bytes: int) -> str:
-    """Return the file's text with `\\n` line ends. For a KMZ archive, that of its KML."""
+    """Return the file's text with `\\n` line ends. For a KMZ archive, that of its first KML."""
+    return next(iter(read_texts(path, most_bytes).values()))
+
+
+def read_texts(path: str | Path, most_bytes: int) -> dict[str, str]:
+    """Return each KML of a KMZ archive by name, the main one first; or another file's text."""
     if not isinstance(path, (str, os.PathLike)):
         raise InputError("expected the path of a file")
     data = _read_bytes(path, most_bytes)
-    if data.startswith(b"PK\x03\x04"):
-        data = _zipped_kml(data, most_bytes)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(_WORKBOOK)
+    parts = _zipped_kml(data, most_bytes) if data.startswith(b"PK\x03\x04") else {"": data}
+    return {name: _as_text(part, path) for name, part in parts.items()}
+
+
+def _as_text(data: bytes, path: str | Path) -> str:
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a\0")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if fence := _FENCED.match(text):  # pasted from Markdown; its lines keep their numbers
@@ -100,18 +116,18 @@ def _check_size(size: int, most_bytes: int) -> None:
         raise InputError(f"the file is over the limit of {most_bytes / 1e6:g} MB")
 
 
-def _zipped_kml(data: bytes, most_bytes: int) -> bytes:
+def _zipped_kml(data: bytes, most_bytes: int) -> dict[str, bytes]:
     import zipfile
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [m for m in archive.infolist() if m.filename.lower().endswith(".kml")]
+            members = [m for m in archive.infolist() if _KML_MEMBER.search(m.filename)]
             # Other compression methods cannot be unpacked within a bound.
-            if not members or members[0].compress_type > zipfile.ZIP_DEFLATED:
+            if not members or any(m.compress_type > zipfile.ZIP_DEFLATED for m in members):
                 raise InputError(_WORKBOOK)
-            _check_size(members[0].file_size, most_bytes)
-            with archive.open(members[0]) as member:
-                return member.read(members[0].file_size)
+            _check_size(sum(member.file_size for member in members), most_bytes)
+            members.sort(key=lambda m: (m.filename != "doc.kml", m.filename.count("/")))
+            return {m.filename: archive.open(m).read(m.file_size) for m in members}
     except InputError:
         raise
     except Exception as error:  # zipfile and zlib have no common error
