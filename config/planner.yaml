@@ -46,8 +46,7 @@
     seed: 1
     rate_hz: 2.0               # Hz
 
-# For every node, so that the planner, the follower and the autopilot bridge agree. This section
-# comes last because ROS lets a later section win, and `-p name:=value` is added to this one.
+# For every node, so that the planner, the follower and the autopilot bridge agree.
 /**:
   ros__parameters:
     frame_id: map              # x east, y north, z up

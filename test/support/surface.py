@@ -1,7 +1,6 @@
 """The public surface as lines of text, and the lines that each release promised."""
 
 import argparse
-import ast
 import dataclasses
 import importlib
 import inspect
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import uav_ao_planner
 from uav_ao_planner.cli.main import COMMANDS
+from uav_ao_planner.ros.launching.arguments import ARGUMENTS
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASED = ROOT / "test/released/data"
@@ -65,10 +65,6 @@ def flag_lines():
 
 
 def launch_lines():
-    tree = ast.parse((ROOT / "launch/plan.launch.py").read_text())
-    tables = [node for node in tree.body if isinstance(node, ast.Assign) and node.col_offset == 0]
-    names = {}
-    exec(compile(ast.Module(tables, []), "plan.launch.py", "exec"), names)
-    for name, (default, choices, _) in names["ARGUMENTS"].items():
+    for name, (default, choices, _) in ARGUMENTS.items():
         yield f"launch {name} = {default!r}"
         yield from (f"launch {name} accepts {choice}" for choice in choices or ())

@@ -9,7 +9,6 @@ Every parameter is dynamically typed, so that `50` and `"5e-06"` are taken for a
 from __future__ import annotations
 
 import difflib
-import json
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -20,7 +19,10 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.scenario_fields import KEYS
 from uav_ao_planner.model.settings import MAX_ID_LENGTH, SETTINGS, Setting
+from uav_ao_planner.ros.common import params_files, process
+from uav_ao_planner.ros.common.params_files import Section
 
 # ROS has no null that survives `ros2 param dump` and a params file, so a word stands for it.
 UNSET = "none"
@@ -157,28 +159,54 @@ class Parameters:
         return self.values[name]
 
     def _given(self) -> dict[str, Any]:
-        """Return the start-up values. ROS splits `a: {b: 1}` into `a.b`, which we join again."""
-        given: dict[str, Any] = {}
-        nested: dict[str, dict[str, Any]] = {}
-        # rclpy has no public way to see a value that was given but is not declared.
-        for name, parameter in self._node._parameter_overrides.items():
-            parent, _, key = name.partition(".")
+        """Return the start-up values, and report every setting that this node will not use."""
+        node, sources = self._node, process.parameter_sources
+        full_name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
+        # For a node made by other code. rclpy has no public way to see an undeclared override.
+        overrides = {name: given.value for name, given in node._parameter_overrides.items()}
+        made_with = Section("the overrides", full_name, params_files.group_dotted(overrides))
+        merged = params_files.settings_for(full_name, [[made_with], *sources])
+        given, notes, for_others = {}, merged.notes, []
+        for name, value in merged.values.items():
             if name in self._options:
-                given[name] = UNSET if parameter.value is None else parameter.value
-            elif parent in self._options:
-                nested.setdefault(parent, {})[key] = parameter.value
-            # Only a near miss is reported, since the nodes share one params file.
-            elif name not in SETTINGS and (
-                near := difflib.get_close_matches(name, self._options, n=1, cutoff=0.8)
-            ):
-                self._node.get_logger().warning(
-                    f"ignoring the unknown parameter '{name}'; did you mean '{near[0]}'?"
-                )
+                given[name] = UNSET if value is None else params_files.as_ros_value(value)
+            elif name in params_files.BUILT_IN:
+                notes += self._set_built_in(name, value)
+            elif self._may_be_for_others(name, merged.sections[name]):
+                for_others.append(name)
+            else:
+                notes.append(params_files.unknown_note(name, self._options))
+        others = process.EXECUTABLES.keys() - {node.get_name()}
+        for section in (section for sections in sources for section in sections):
+            if section.values and section not in merged.used and section.node_name not in others:
+                notes.append(params_files.unused_note(section, [full_name]))
+        if for_others:
+            note = f"ignoring what this node does not have: {', '.join(for_others)}"
+            if set(for_others) <= {*KEYS, "replan_period_s"}:  # the planner's, as in our own file
+                node.get_logger().info(note)
+            else:
+                notes.append(note)
+        for note in notes:
+            node.get_logger().warning(note)
         # The two default limits describe one vehicle. Whoever states another vehicle's speed gets
         # what a scenario with the same keys means: no limit that was not asked for.
-        if "max_speed_mps" in self._node._parameter_overrides:
+        if "max_speed_mps" in merged.values:
             given.setdefault("max_accel_mps2", UNSET)
-        return given | {name: json.dumps(keys, default=list) for name, keys in nested.items()}
+        return given
+
+    def _may_be_for_others(self, name: str, section: Section) -> bool:
+        """The nodes may share a file, so under a wildcard only a near miss is surely a mistake."""
+        shared = "*" in section.node_name and not section.source.startswith("-p ")
+        misspelt = name not in KEYS and difflib.get_close_matches(name, self._options, cutoff=0.8)
+        return shared and not misspelt
+
+    def _set_built_in(self, name: str, value: Any) -> list[str]:
+        """Set what rclpy has already declared, or return why it cannot be."""
+        wanted = _flag(value, name)
+        if not self._node.has_parameter(name) or self._node.get_parameter(name).value == wanted:
+            return []
+        (result,) = self._node.set_parameters([Parameter(name, value=wanted)])
+        return [] if result.successful else [f"ignoring {name}: {result.reason}"]
 
     def _validate(self, parameters: list[Parameter]) -> SetParametersResult:
         """Judge a change without applying it: another callback may still refuse it."""

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from uav_ao_planner.model.errors import InputError, require
-from uav_ao_planner.ros.common import dds
+from uav_ao_planner.ros.common import dds, params_files
 
 if TYPE_CHECKING:
     from rclpy.node import Node
@@ -31,6 +31,9 @@ EXECUTABLES = {
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _STOP_POLL_S = 0.1
 _signals_seen: list[int] = []
+
+# The params files and `-p` rules of this process's node, which `run_node` keeps from ROS's reader.
+parameter_sources: list[list[params_files.Section]] = []
 
 
 def catch_stop_signals() -> None:
@@ -94,7 +97,8 @@ def run_node(
     and returns from it once `stop_requested`.
     """
     try:
-        with ros_context(args):
+        rest, parameter_sources[:] = params_files.split_arguments(args or sys.argv)
+        with ros_context(rest):
             node = make_node()
             try:
                 (spin or _spin_until_stopped)(node)

@@ -23,7 +23,7 @@ from uav_ao_planner.ros.planner import diagnostics as planner_diagnostics
 from uav_ao_planner.ros.planner import settings as planner_settings
 from uav_ao_planner.ros.planner.inputs import Inputs
 from uav_ao_planner.ros.planner.markers import plan_markers
-from uav_ao_planner.ros.planner.settings import Settings
+from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
 from uav_ao_planner.ros.planner.worker import Job, Worker
 
 # All in wall time, so that the node still explains itself while a simulated clock stands still.
@@ -43,7 +43,7 @@ class PlannerNode(Node):
         super().__init__("planner")
         self._settings_changed = False
         self._parameters_in_use = Parameters(
-            self, planner_settings.OPTIONS, planner_settings.check, self._on_parameter_change
+            self, OPTIONS, planner_settings.check, self._on_parameter_change
         )
         self._settings = Settings(self._parameters_in_use.values)
         self._inputs = Inputs(self, self._settings)
@@ -53,7 +53,7 @@ class PlannerNode(Node):
         )
         self._worker = Worker(self, self.create_guard_condition(self._on_progress).trigger)
         self._drawn: Update | None = None
-        self._logged = ""
+        self._logged = self._logged_airspace = ""
         self._due_s: dict[str, float] = {}
         self._odom_offered_s = math.inf
         self._users_before = self._now_ns = 0
@@ -64,6 +64,9 @@ class PlannerNode(Node):
             POLL_PERIOD_S, self._attend, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
         self.create_service(Trigger, topics.REPLAN, self._on_replan_request)
+        self._log_airspace()
+        if self._settings["total_power_w"] and self._settings["average_power_w"]:
+            self.get_logger().info("total_power_w takes the place of average_power_w")
         if self._settings["max_accel_mps2"] is None:
             self.get_logger().warning("no max_accel_mps2: plans may turn harder than a vehicle can")
         # A full collection over all that the imports made would stall a plan for tens of ms.
@@ -141,6 +144,7 @@ class PlannerNode(Node):
         changed = {name for name, value in settings.values.items() if value != self._settings[name]}
         self._settings = self._inputs.settings = settings
         self._settings_changed, self._plan_wanted = False, True
+        self._log_airspace()
         if "replan_period_s" in changed:
             self._timer.timer_period_ns = round(settings["replan_period_s"] * NS_PER_S)
             self._timer.reset()
@@ -148,6 +152,11 @@ class PlannerNode(Node):
             self._start_afresh()
         elif "start" in changed and not self._inputs.last_odometry:
             self._worker.start_afresh()
+
+    def _log_airspace(self) -> None:
+        if (airspace := self._settings.airspace_in_words()) != self._logged_airspace:
+            self._logged_airspace = airspace
+            self.get_logger().info(f"airspace in force: {airspace}")
 
     def _start_afresh(self) -> None:
         self._now_ns = self.get_clock().now().nanoseconds

@@ -83,6 +83,18 @@ class Settings:
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
 
+    def airspace_in_words(self) -> str:
+        """Return the limits in force, for the log: whoever misses a fence should see it there."""
+        fence, zones, origin = self._template.fence, self._template.keep_out, self["origin"]
+        parts = ["no fence", f"{0 if zones is None else len(zones)} keep_out zones"]
+        if fence is not None:
+            (west, south), (east, north) = fence.min(axis=0), fence.max(axis=0)
+            span = f"x {west:.0f} to {east:.0f} m, y {south:.0f} to {north:.0f} m"
+            parts[0] = f"fence of {len(fence)} corners ({span})"
+        parts.append(f"altitude_m {self['altitude_m']:g}")
+        parts.append(f"origin {origin.lat:.7f}, {origin.lon:.7f}" if origin else "no origin")
+        return "; ".join(parts)
+
     def scenario(self, user_ids: tuple[str, ...], users_m: Array) -> Scenario:
         """Return the scenario for these users."""
         weights = np.array([self["weights"].get(user_id, 1.0) for user_id in user_ids])

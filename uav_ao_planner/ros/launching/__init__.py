@@ -1,0 +1,1 @@
+"""All that the launch file decides, as plain functions that need neither launch nor launch_ros."""
