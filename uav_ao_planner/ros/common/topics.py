@@ -1,6 +1,6 @@
 """Every topic and service name, and the QoS it travels with.
 
-Names are relative, so a namespace moves them all; only the two that ROS tools expect at the root
+Names are relative, so a namespace moves them all; only those that ROS tools expect at the root
 are absolute.
 """
 
@@ -12,18 +12,28 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 USERS = "users"
 ODOM = "odom"
 ORIGIN = "origin"
+LINK_GAIN = "link_gain"
+BATTERY = "battery"
 
 # Out of the planner.
 PLAN = "plan"
 POWER_SCHEDULE = "power_schedule"
 MARKERS = "markers"
 REPLAN = "replan"
+RETURN_HOME = "return_home"
+SORTIE = "sortie"  # a latched String: one of these three
+SERVING, RETURNING, HOME = "serving", "returning", "home"
 
 # Out of the follower.
 SETPOINT = "setpoint"
 SETPOINT_POSE = "setpoint_pose"
 CMD_VEL = "cmd_vel"
 TX_POWER = "tx_power"
+FOLLOWING = "following"  # a latched Bool: the plan is being flown, and the radio is on
+
+# Out of the MAVLink bridge, both latched.
+IN_CONTROL = "in_control"  # a Bool: the autopilot is flying our setpoints
+AUTOPILOT_LIMITS = "autopilot_limits"  # a String of JSON: its fence, zones and limits
 
 # Services of the MAVLink bridge.
 ENGAGE = "engage"
@@ -31,6 +41,7 @@ RELEASE = "release"
 
 DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
+TF = "/tf"
 
 # To subscribe to an input: best effort matches every publisher.
 INPUT_QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
