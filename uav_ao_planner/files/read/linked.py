@@ -8,10 +8,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from uav_ao_planner.files.read.buildings import read_buildings
+from uav_ao_planner.files.read.gain_maps import read_gain_map
 from uav_ao_planner.files.read.sites import Outline, Zone, read_fence, read_zones
 from uav_ao_planner.model.errors import InputError
 
-_READERS: dict[str, Callable[[Path], Any]] = {}
+_READERS: dict[str, Callable[[Path], Any]] = {
+    "buildings": read_buildings,
+    "gain_map": read_gain_map,
+}
 
 
 def resolve_files(mapping: Mapping[str, Any], folder: str | Path) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel.base import RadialChannel
+from uav_ao_planner.model.channel.grids import NATS_PER_DB
 
 # The S-curve's a and b, and the mean excess loss in dB in sight and out of it.
 ENVIRONMENTS = {
@@ -17,7 +18,6 @@ ENVIRONMENTS = {
     "dense_urban": (12.08, 0.11, 1.6, 23.0),
     "high_rise": (27.23, 0.08, 2.3, 34.0),
 }
-_NATS_PER_DB = math.log(10) / 10
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Elevation(RadialChannel):
         loss, slope = self.clear.profile(along_m2, drops_m)
         along_m = np.sqrt(along_m2)
         seen = 1 / (1 + a * np.exp(-b * (np.degrees(np.arctan2(drops_m, along_m)) - a)))
-        excess = np.exp(_NATS_PER_DB * (hidden_db + seen * (seen_db - hidden_db)))
+        excess = np.exp(NATS_PER_DB * (hidden_db + seen * (seen_db - hidden_db)))
         # The elevation has a point straight overhead, which a slope must not see.
         fall = drops_m / (2 * np.maximum(along_m, 0.02 * drops_m) * (along_m2 + drops_m**2))
-        growth = _NATS_PER_DB * (hidden_db - seen_db) * math.degrees(b) * seen * (1 - seen) * fall
+        growth = NATS_PER_DB * (hidden_db - seen_db) * math.degrees(b) * seen * (1 - seen) * fall
         return loss * excess, (slope + loss * growth) * excess
