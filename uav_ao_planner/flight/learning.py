@@ -1,0 +1,177 @@
+"""Learning the channel from what the radio reads. No ROS: time is an argument.
+
+A correction is used only while it has foretold new readings better than the configured model has.
+Noise and nonsense cannot be foretold, so they leave the flight exactly as it would have been.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from uav_ao_planner.flight.corrections import Readings, fit
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.channel.choice import clear_channel
+from uav_ao_planner.model.channel.corrected import Corrected, terms
+from uav_ao_planner.model.rates import gains
+from uav_ao_planner.model.scenario import Scenario
+
+# No link is this much better, or worse, than both the model and a clear line of sight.
+_MOST_ABOVE_DB, _MOST_BELOW_DB = 25.0, 55.0
+# A reading this far from the forecast is believed only if the one before bears it out.
+_SURPRISE_DB = 8.0
+# Readings are kept this far apart, or closer while there are few.
+_SPACING_S, _FEW = 0.95, 30
+_MOST_READINGS, _MOST_USERS = 1500, 1000
+_FORGOTTEN_S = 3600.0
+_REFIT_S = 5.0
+# The contest of the forecasts: the size of an ordinary miss, how long a result counts, and the
+# lead, in standard errors, at which the correction is taken up.
+_ORDINARY_DB, _CONTEST_S, _CLEAR_LEAD = 3.0, 300.0, 2.5
+_ERROR_MEMORY_S = 60.0
+
+
+@dataclass
+class _User:
+    rows: deque[tuple[float, ...]] = field(default_factory=lambda: deque(maxlen=_MOST_READINGS))
+    last_miss_db: float = math.nan
+    last_db: float = math.nan
+
+
+class LinkLearner:
+    """Give `observe` each set of readings, and plan with `corrected`. One thread at a time.
+
+    Both take the scenario as it is configured, with the users where they are.
+    """
+
+    def __init__(self) -> None:
+        self.rejected = 0  # readings that no link could give
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget what was learned, as when the frame changes."""
+        self._users: dict[str, _User] = {}
+        self._radio: tuple[object, ...] = ()
+        self._fit: Corrected | None = None
+        self._in_use = self._surprised = False
+        self._now_s = self._fitted_s = -math.inf
+        self._contest = np.zeros(2)  # the sums of the correction's lead, and of its square
+        self._squares = np.zeros(3)  # the count, and the squared errors before and after
+
+    @property
+    def error_db(self) -> float | None:
+        """The root mean square of the last minute's readings about the configured model."""
+        return self._root_mean(1)
+
+    @property
+    def residual_db(self) -> float | None:
+        """The same about the model in use, as it stood before each reading."""
+        return self._root_mean(2)
+
+    def observe(
+        self, scenario: Scenario, time_s: float, position_m: Array, gains_db: Mapping[str, float]
+    ) -> Array:
+        """Take the gains that were read at a time and place; return those to credit, (K,) in dB.
+
+        A user with no reading, or an absurd one, is credited with the model in use.
+        """
+        self._follow(scenario, time_s)
+        path_m, receivers = np.array(position_m, float)[None, :2], scenario.receivers()
+        read_db = np.array([gains_db.get(name, math.nan) for name in scenario.user_ids], float)
+        own_db, clear = 10 * np.log10(scenario.own_gains), clear_channel(vars(scenario))
+        model_db = 10 * np.log10(gains(scenario, path_m)[0])
+        slopes, parts = terms(scenario.channel, clear, receivers, path_m)
+        blurred_db = own_db - 10 * np.log10(slopes.loss[:, 0])
+        obstacles_db, distance_db = (part.value[:, 0] for part in parts)
+        forecast_db = model_db
+        if self._fit is not None:
+            forecast_db = own_db - 10 * np.log10(self._fit.loss(receivers, path_m)[:, 0])
+
+        clear_db = blurred_db + obstacles_db
+        sane = read_db <= np.maximum(model_db, clear_db) + _MOST_ABOVE_DB
+        sane &= read_db >= np.minimum(model_db, clear_db) - _MOST_BELOW_DB
+        self.rejected += sum(name in gains_db for name in scenario.user_ids) - int(sane.sum())
+        misses_db, believed_db = read_db - forecast_db, forecast_db.copy()
+        rows = np.column_stack([scenario.users_m, blurred_db - read_db, obstacles_db, distance_db])
+        for k in np.flatnonzero(sane):
+            row = (time_s, *path_m[0], *rows[k])
+            believed_db[k] += self._keep(scenario.user_ids[k], row, read_db[k], misses_db[k])
+        self._judge((read_db - model_db)[sane], misses_db[sane])
+        return believed_db if self._in_use else model_db
+
+    def corrected(self, scenario: Scenario) -> Scenario:
+        """Return the scenario to plan with: the same one, unless readings prove it wrong."""
+        self._follow(scenario, self._now_s)
+        if self._now_s > self._fitted_s and (
+            self._surprised or self._now_s >= self._fitted_s + _REFIT_S
+        ):
+            self._refit(scenario)
+        return replace(scenario, custom_channel=self._fit) if self._in_use else scenario
+
+    def _follow(self, scenario: Scenario, time_s: float) -> None:
+        """Start again if the model has changed or the clock has gone back, and let results fade."""
+        radio = (
+            *(scenario.altitude_m, scenario.gain_at_1m_db, scenario.path_loss_exponent),
+            *(scenario.environment, scenario.blocked_loss_db, type(scenario.channel)),
+        )
+        if radio != self._radio or time_s < self._now_s - _ERROR_MEMORY_S:
+            self.reset()
+            self._radio = radio
+        if time_s > self._now_s:
+            elapsed_s, self._now_s = time_s - self._now_s, time_s
+            self._contest *= math.exp(-elapsed_s / _CONTEST_S) ** np.array([1, 2])
+            self._squares *= math.exp(-elapsed_s / _ERROR_MEMORY_S)
+
+    def _keep(self, name: str, row: tuple[float, ...], read_db: float, miss_db: float) -> float:
+        """Store a reading, and return how much of its miss of the forecast is believed."""
+        user = self._users.setdefault(name, _User())
+        count = len(user.rows)
+        if not count or abs(row[0] - user.rows[-1][0]) >= _SPACING_S * min(count / _FEW, 1.0):
+            user.rows.append(row)
+        changes_db = abs(miss_db - user.last_miss_db), abs(read_db - user.last_db)
+        borne_out = any(change_db < _SURPRISE_DB for change_db in changes_db)
+        user.last_miss_db, user.last_db = miss_db, read_db
+        self._surprised |= count < _FEW or (borne_out and abs(miss_db) > _SURPRISE_DB)
+        return miss_db if borne_out else min(max(miss_db, -_SURPRISE_DB), _SURPRISE_DB)
+
+    def _judge(self, model_misses_db: Array, misses_db: Array) -> None:
+        """Score both forecasts, by a measure on which a wild reading counts for little."""
+        used_db = misses_db if self._in_use else model_misses_db
+        self._squares += np.array(
+            [len(used_db), model_misses_db @ model_misses_db, used_db @ used_db]
+        )
+        leads = np.log((_ORDINARY_DB**2 + model_misses_db**2) / (_ORDINARY_DB**2 + misses_db**2))
+        self._contest += (leads.sum(), leads @ leads)
+        lead, spread = self._contest[0], math.sqrt(self._contest[1])
+        # A long run of losses must not hide a change that comes later.
+        self._contest[0] = max(lead, -spread)
+        self._in_use = self._fit is not None and lead > (
+            0 if self._in_use else _CLEAR_LEAD * spread
+        )
+
+    def _refit(self, scenario: Scenario) -> None:
+        recent = sorted(self._users.items(), key=lambda item: -item[1].rows[-1][0])
+        self._users = {
+            name: user
+            for name, user in recent[: max(_MOST_USERS, len(scenario.user_ids))]
+            if user.rows[-1][0] > self._now_s - _FORGOTTEN_S
+        }
+        self._fitted_s, self._surprised = self._now_s, False
+        tables = {
+            name: np.array(user.rows) for name, user in self._users.items() if len(user.rows) > 2
+        }
+        if tables:
+            users = [Readings(*table[table[:, 0].argsort()].T) for table in tables.values()]
+            rows, clear = (
+                {name: row for row, name in enumerate(tables)},
+                clear_channel(vars(scenario)),
+            )
+            self._fit = Corrected(scenario.channel, clear, rows, *fit(users, self._now_s))
+
+    def _root_mean(self, index: int) -> float | None:
+        count = self._squares[0]
+        return math.sqrt(self._squares[index] / count) if count > 0 else None
