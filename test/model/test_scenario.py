@@ -36,7 +36,6 @@ from uav_ao_planner import InputError, Scenario
         ({"fence": [[0, 0], [1, 0]]}, "at least 3"),
         ({"fence": [[0, 0], [1, 0], [2, 0]]}, "no area"),
         ({"fence": [[0, 0], [1, 1], [1, 0], [0, 1]]}, "crosses itself"),
-        ({"fence": [[0, 0], [9, 0], [2, 2], [0, 9]]}, r"bends inwards at \[2, 2\]"),
     ],
 )
 def test_a_fault_is_named_with_its_place(changes, message):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.errors import require
+from uav_ao_planner.model.errors import MissingExtraError, require
 
 
 class Origin(NamedTuple):
@@ -45,3 +46,13 @@ def to_lat_lon(positions_m: Array, origin: Origin) -> Array:
     bearing, range_m = np.degrees(np.arctan2(x, y)).tolist(), np.hypot(x, y).tolist()
     lon, lat, _ = _ellipsoid().fwd([origin.lon] * len(x), [origin.lat] * len(x), bearing, range_m)
     return np.column_stack([lat, lon])
+
+
+def place_name(x_m: float, y_m: float, origin: Origin | None) -> str:
+    """Return a position as text for an error: in metres, and in degrees where they can be had."""
+    name = f"[{round(x_m, 2) + 0:.10g}, {round(y_m, 2) + 0:.10g}]"
+    if origin is not None:
+        with contextlib.suppress(MissingExtraError):
+            lat, lon = to_lat_lon(np.array([[x_m, y_m]]), origin)[0]
+            name += f" (lat {lat:.6f}, lon {lon:.6f})"
+    return name

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.model.airspace import fence_excess_m, zone_depth_m
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
 
 # Rounding only.
 SLACK = 5e-10
 SLACK_M = 5e-7
+
+_BREACHES = {"fence": "leaves it", "keep_out": "enters a zone"}
 
 
 class Violation(NamedTuple):
@@ -22,30 +23,41 @@ class Violation(NamedTuple):
     detail: str
 
 
+def excesses(scenario: Scenario, entry_mps: Array | None, path_m: Array) -> dict[str, Array]:
+    """Return, for each limit, by how much each leg of an open (P, 2) path is over it, (P - 1,).
+
+    A leg's acceleration is the change from the leg before it, or from `entry_mps`.
+    """
+    velocity = (path_m[1:] - path_m[:-1]) / scenario.slot_s
+    found = {"max_speed_mps": np.hypot(*velocity.T) - scenario.max_speed_mps * (1 + SLACK)}
+    if scenario.max_accel_mps2 is not None:
+        before = np.concatenate([velocity[:1] if entry_mps is None else [entry_mps], velocity[:-1]])
+        accel = np.hypot(*(velocity - before).T) / scenario.slot_s
+        found["max_accel_mps2"] = accel - scenario.max_accel_mps2 * (1 + SLACK)
+    for limit, breach_m in scenario.airspace.breaches_m(path_m[:-1], path_m[1:]).items():
+        found[limit] = breach_m - SLACK_M
+    return found
+
+
 def path_violations(scenario: Scenario, positions_m: Array) -> list[Violation]:
     """Return the limits that the closed loop of (N, 2) positions breaks."""
     if positions_m.shape != (scenario.slots, 2) or not np.isfinite(positions_m).all():
         return [Violation("slots", f"expected {scenario.slots} finite positions")]
-    found = []
-    following = np.concatenate([positions_m[1:], positions_m[:1]])
-    velocity = (following - positions_m) / scenario.slot_s
-    change = np.concatenate([velocity[1:], velocity[:1]]) - velocity
+    found, entry_mps = [], None
     if (start := scenario.start) is not None:
-        change = np.concatenate([change, velocity[:1] - start[2:]])
+        entry_mps = np.array(start[2:])
         if (miss := np.hypot(*(positions_m[0] - start[:2]))) > SLACK_M:
             found.append(Violation("start", f"the path begins {miss:.3g} m away"))
-    for limit, vectors in (
-        ("max_speed_mps", velocity),
-        ("max_accel_mps2", change / scenario.slot_s),
-    ):
-        allowed = getattr(scenario, limit)
-        if allowed is not None and (worst := np.hypot(*vectors.T).max()) > allowed * (1 + SLACK):
-            found.append(Violation(limit, f"the path needs {worst:.10g}"))
-    fence, zones = scenario.fence, scenario.keep_out
-    if fence is not None and (out := fence_excess_m(fence, positions_m).max()) > SLACK_M:
-        found.append(Violation("fence", f"the path leaves it by {out:.3g} m"))
-    if zones is not None and (cut := zone_depth_m(zones, positions_m, following).max()) > SLACK_M:
-        found.append(Violation("keep_out", f"the path enters a zone by {cut:.3g} m"))
+    # The first leg is flown twice: from the start, and where the loop closes.
+    path_m = np.concatenate([positions_m, positions_m[:1], positions_m[1 % scenario.slots, None]])
+    for limit, excess in excesses(scenario, entry_mps, path_m).items():
+        if (worst := excess.max()) > 0:
+            if limit in _BREACHES:
+                margin = ", with its margin," if scenario.margin_m else ""
+                detail = f"{_BREACHES[limit]}{margin} by {worst + SLACK_M:.3g} m"
+            else:
+                detail = f"needs {worst + getattr(scenario, limit) * (1 + SLACK):.10g}"
+            found.append(Violation(limit, f"the path {detail}"))
     return found
 
 

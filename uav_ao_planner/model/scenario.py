@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_ao_planner.model import settings as limits
-from uav_ao_planner.model.airspace import convex_corners
+from uav_ao_planner.model.airspace.checked import Site, checked_site
+from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel.base import Channel, Receivers
 from uav_ao_planner.model.channel.choice import MODEL_KEYS, choose_channel
@@ -23,14 +24,17 @@ from uav_ao_planner.model.settings import (
     COORDINATE,
     HEIGHT,
     OWN_GAIN,
-    RADIUS,
     SETTINGS,
     VELOCITY,
     WEIGHT,
-    Setting,
+    checked_array,
 )
 
-_LATER_KEYS = (*MODEL_KEYS, "path_loss_exponent", "blocked_loss_db", "home", "endurance_s")
+_LATER_KEYS = (
+    *MODEL_KEYS, "path_loss_exponent", "blocked_loss_db", "home", "endurance_s", "margin_m",
+    "keep_out_polygons",
+)  # fmt: skip
+_FORMAT_1_CORNERS, _FORMAT_1_ZONES = 200, 100
 
 
 class Start(NamedTuple):
@@ -63,6 +67,8 @@ class Scenario:
     start: Start | None = None
     fence: Array | None = None  # (F, 2) corners
     keep_out: Array | None = None  # (Z, 3): x, y, radius
+    keep_out_polygons: tuple[Array, ...] | None = None  # each (V, 2)
+    margin_m: float | None = None
     origin: Origin | None = None
     band: str = "equal"
     user_z_m: Array | None = None  # (K,); None if all are 0
@@ -76,6 +82,8 @@ class Scenario:
     endurance_s: float | None = None
     custom_channel: Channel | None = None  # stands in for the keys' own; it cannot be saved
     channel: Channel = field(init=False, repr=False)
+    airspace: Airspace = field(init=False, repr=False)
+    _site: Site | None = field(default=None, repr=False)  # spares a copy the checks of its shapes
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -86,34 +94,36 @@ class Scenario:
         if ("total_power_w" in checked) == ("average_power_w" in checked):
             raise InputError("give exactly one of total_power_w and average_power_w")
         ids = checked["user_ids"] = _checked_ids(self.user_ids, checked["slots"])
-        checked["users_m"] = _checked_array(self.users_m, "users", (len(ids), 2), COORDINATE)
-        checked["weights"] = _checked_array(self.weights, "weights", (len(ids),), WEIGHT)
+        checked["users_m"] = checked_array(self.users_m, "users", (len(ids), 2), COORDINATE)
+        checked["weights"] = checked_array(self.weights, "weights", (len(ids),), WEIGHT)
         if self.start is not None:
             ranges = zip(self.start, (COORDINATE, COORDINATE, VELOCITY, VELOCITY), strict=False)
             checked["start"] = Start(*(kind.parse(value, "start") for value, kind in ranges))
-        if self.fence is not None:
-            corners = _checked_array(self.fence, "fence", (len(self.fence), 2), COORDINATE)
-            checked["fence"] = convex_corners(corners)
-            checked["fence"].flags.writeable = False
-        checked["keep_out"] = None
-        if self.keep_out is not None and len(self.keep_out):
-            zones = _checked_array(self.keep_out, "keep_out", (len(self.keep_out), 3), COORDINATE)
-            RADIUS.parse(zones[:, 2].min(), "keep_out radius_m")
-            checked["keep_out"] = zones
         if self.home is not None:
-            checked["home"] = tuple(_checked_array(self.home, "home", (2,), COORDINATE).tolist())
+            checked["home"] = tuple(checked_array(self.home, "home", (2,), COORDINATE).tolist())
         if not isinstance(self.band, str) or self.band not in limits.BANDS:
             raise InputError(f"band: {reprlib.repr(self.band)} is not equal or shared")
         for name, kind in (("user_z_m", HEIGHT), ("user_gain_db", OWN_GAIN)):
             if (values := getattr(self, name)) is not None:
-                values = _checked_array(values, name, (len(ids),), kind)
+                values = checked_array(values, name, (len(ids),), kind)
                 checked[name] = values if values.any() else None
         if (z_m := checked.get("user_z_m")) is not None and z_m.max() > checked["altitude_m"] - 0.1:
             raise InputError(
                 f"users: {ids[z_m.argmax()]!r} has z = {z_m.max():g}, which is not below altitude_m"
             )
         self.__dict__.update(checked)
-        self.__dict__["channel"] = self.custom_channel or choose_channel(self.__dict__)
+        site = checked_site(self.__dict__, self._site)
+        self.__dict__.update(
+            channel=self.custom_channel or choose_channel(self.__dict__),
+            fence=site.fence,
+            keep_out=site.keep_out,
+            keep_out_polygons=site.keep_out_polygons,
+            airspace=site.airspace,
+            _site=site,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_site": None, "airspace": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -144,7 +154,10 @@ class Scenario:
     def file_format(self) -> int:
         """The format of a plan or flight of this scenario: 1, unless it uses a later key."""
         later = (self.user_z_m, self.user_gain_db, *(getattr(self, key) for key in _LATER_KEYS))
-        return 1 if self.band == "equal" and all(value is None for value in later) else 2
+        plain = self.band == "equal" and all(value is None for value in later)
+        if self.fence is not None:
+            plain &= len(self.fence) <= _FORMAT_1_CORNERS and self.airspace.half_planes is not None
+        return 1 if plain and self.airspace.zone_count <= _FORMAT_1_ZONES else 2
 
     def receivers(self, users_m: Array | None = None) -> Receivers:
         """Return the users as a channel takes them; at (K, 2) or (N, K, 2) places, if given."""
@@ -195,10 +208,10 @@ class Scenario:
             data["start"] = self.start._asdict()
         if self.fence is not None:
             data["fence"] = self.fence.tolist()
-        if self.keep_out is not None:
-            data["keep_out"] = [
-                {"x": x, "y": y, "radius_m": r} for x, y, r in self.keep_out.tolist()
-            ]
+        zones = [{"x": x, "y": y, "radius_m": r} for x, y, r in self.airspace.discs_m.tolist()]
+        zones += [{"polygon": corners.tolist()} for corners in self.keep_out_polygons or ()]
+        if zones:
+            data["keep_out"] = zones
         if self.origin is not None:
             data["origin"] = self.origin._asdict()
         return data
@@ -215,17 +228,3 @@ def _checked_ids(user_ids: tuple[str, ...], slots: int) -> tuple[str, ...]:
     if len(set(user_ids)) < count:
         raise InputError(f"users: the id {Counter(user_ids).most_common(1)[0][0]!r} is repeated")
     return tuple(user_ids)
-
-
-def _checked_array(values: Any, place: str, shape: tuple[int, ...], kind: Setting) -> Array:
-    try:
-        array = np.array(values, float, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{place}: expected an array of numbers of shape {shape}") from error
-    if array.shape != shape:
-        raise InputError(f"{place}: expected shape {shape}, got {array.shape}")
-    if array.size:
-        kind.parse(float(array.min()), place)
-        kind.parse(float(array.max()), place)
-    array.flags.writeable = False
-    return array

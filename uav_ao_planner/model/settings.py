@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 import reprlib
@@ -10,13 +9,18 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.spelling import nearest_key
 
 MAX_USERS = 10_000
 MAX_SLOTS = 100_000
 MAX_USER_SLOTS = 10_000_000
-MAX_FENCE_CORNERS = 200
-MAX_ZONES = 100
+MAX_CORNERS = 2_000  # of one polygon
+MAX_ZONES = 1_000
+MAX_ZONE_CORNERS = 50_000  # of all zones together
 MAX_ID_LENGTH = 200
 MAX_COORDINATE_M = 1e8
 
@@ -46,8 +50,10 @@ def check_keys(
         )
     for key in mapping:
         if key not in known:
-            (nearest,) = difflib.get_close_matches(str(key)[:80].lower(), known, n=1, cutoff=0)
-            raise InputError(f"{prefix}unknown key {reprlib.repr(key)}; did you mean '{nearest}'?")
+            absent = (name for name in known if name not in mapping)
+            meant = nearest_key(str(key), absent) or nearest_key(str(key), known)
+            hint = f"did you mean '{meant}'?" if meant else f"the keys are {', '.join(known)}"
+            raise InputError(f"{prefix}unknown key {reprlib.repr(key)}; {hint}")
     if missing := [key for key in required if mapping.get(key) is None]:
         raise InputError(f"{prefix}missing {', '.join(missing)}")
 
@@ -78,6 +84,21 @@ class Setting:
         return int(number) if self.integer else number
 
 
+def checked_array(values: Any, place: str, shape: tuple[int, ...], kind: Setting) -> Array:
+    """Return a read-only copy of an array of this shape, whose numbers are all in range."""
+    try:
+        array = np.array(values, float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{place}: expected an array of numbers of shape {shape}") from error
+    if array.shape != shape:
+        raise InputError(f"{place}: expected shape {shape}, got {array.shape}")
+    if array.size:
+        kind.parse(float(array.min()), place)
+        kind.parse(float(array.max()), place)
+    array.flags.writeable = False
+    return array
+
+
 SETTINGS: dict[str, Setting] = {
     setting.name: setting
     for setting in (
@@ -103,6 +124,10 @@ SETTINGS: dict[str, Setting] = {
         Setting(
             "max_accel_mps2", "m/s^2", 0, 1e4,
             "Horizontal acceleration limit, also where the loop closes", required=False,
+        ),
+        Setting(
+            "margin_m", "m", 0, 1e5,
+            "Distance that every leg keeps from the fence and the zones", required=False,
         ),
         Setting(
             "path_loss_exponent", "", 1, 6,

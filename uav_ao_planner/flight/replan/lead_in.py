@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from uav_ao_planner.flight.replan.route_check import excesses, limits_outside
-from uav_ao_planner.flight.replan.ways import way_between, way_in
+from uav_ao_planner.flight.replan.route_check import limits_outside
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.limits import SLACK_M, excesses
 from uav_ao_planner.model.scenario import Scenario, Start
 from uav_ao_planner.model.settings import MAX_USER_SLOTS
 
@@ -44,17 +44,15 @@ def way_to_rest(scenario: Scenario, start: Start) -> Array:
     best_m, least_m = np.empty((0, 2)), math.inf
     for steps_m in _stops(scenario, _step_m(scenario, start)):
         path_m = _path(start, np.vstack([steps_m, [0.0, 0.0]]))
-        found = excesses(scenario, None, path_m)
-        stray_m = sum(found[name].clip(0).sum() for name in ("fence", "keep_out") if name in found)
+        breaches_m = scenario.airspace.breaches_m(path_m[:-1], path_m[1:]).values()
+        stray_m = sum((breach_m - SLACK_M).clip(0).sum() for breach_m in breaches_m)
         if stray_m < least_m:
             best_m, least_m = path_m, stray_m
         if least_m == 0:
             return best_m
     if not (outside := limits_outside(scenario, Start(*best_m[-1].tolist()))):
         return best_m
-    if (corners_m := way_in(scenario, best_m[-1])) is None:
-        raise InfeasibleError("keep_out", "the zones leave no room inside the fence")
-    if (back_m := _stop_and_go(scenario, corners_m)) is None:
+    if (back_m := _stop_and_go(scenario, scenario.airspace.way_in_m(best_m[-1]))) is None:
         reason = "the way back is too long at this speed and acceleration"
         raise InfeasibleError(outside[0], reason)
     return np.vstack([best_m[:-1], back_m])
@@ -73,7 +71,7 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
         gates_m = loop_m - steps_m * ((window + 1) / 2)
         slot = int(np.hypot(*(gates_m - from_m).T).argmin())
         for clearance_m in (window * max_step_m / 4, 0.0):
-            corners_m = way_between(scenario, from_m, gates_m[slot], clearance_m)
+            corners_m = scenario.airspace.shortest_way_m(from_m, gates_m[slot], clearance_m)
             if corners_m is None:
                 continue
             if (smooth_m := _smoothed(scenario, corners_m, window, first_m, steps_m[slot])) is None:
@@ -89,8 +87,12 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
 
 def stop_at(scenario: Scenario, from_m: Array, to_m: Array) -> Array | None:
     """Return a path from rest to rest that stops at each corner, so that it fits any gap."""
-    corners_m = way_between(scenario, from_m, to_m, 0.0)
-    return None if corners_m is None else _stop_and_go(scenario, corners_m)
+    airspace = scenario.airspace
+    if (corners_m := airspace.shortest_way_m(from_m, to_m)) is None:
+        return None
+    if airspace.depth_m(corners_m[:-1], corners_m[1:]).max() > SLACK_M:
+        return None
+    return _stop_and_go(scenario, corners_m)
 
 
 def _step_m(scenario: Scenario, start: Start) -> Array:

@@ -5,41 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.flight.route import Route
-from uav_ao_planner.model.airspace import fence_excess_m, zone_depth_m
-from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import SLACK, SLACK_M, power_violations
+from uav_ao_planner.model.limits import excesses as excesses
 from uav_ao_planner.model.scenario import Scenario, Start
 
 # A way back may break these, since the vehicle cannot help it. Acceleration is never excused.
 EXCUSABLE = ("max_speed_mps", "fence", "keep_out")
 
 
-def excesses(scenario: Scenario, entry_mps: Array | None, path_m: Array) -> dict[str, Array]:
-    """Return, for each limit, by how much each leg of an open (P, 2) path is over it, (P - 1,)."""
-    velocity = np.diff(path_m, axis=0) / scenario.slot_s
-    found = {"max_speed_mps": np.hypot(*velocity.T) - scenario.max_speed_mps * (1 + SLACK)}
-    if scenario.max_accel_mps2 is not None:
-        before = np.vstack([velocity[0] if entry_mps is None else entry_mps, velocity[:-1]])
-        accel = np.hypot(*(velocity - before).T) / scenario.slot_s
-        found["max_accel_mps2"] = accel - scenario.max_accel_mps2 * (1 + SLACK)
-    if scenario.fence is not None:
-        beyond_m = fence_excess_m(scenario.fence, path_m)
-        found["fence"] = np.maximum(beyond_m[:-1], beyond_m[1:]) - SLACK_M
-    if scenario.keep_out is not None:
-        depths_m = zone_depth_m(scenario.keep_out, path_m[:-1], path_m[1:])
-        found["keep_out"] = depths_m.max(axis=1) - SLACK_M
-    return found
-
-
 def limits_outside(
     scenario: Scenario, state: Start, slack_m: float = 0.0, speed_slack: float = SLACK
 ) -> tuple[str, ...]:
     """Return the limits that a vehicle in this state is outside."""
-    found = {}
-    if scenario.fence is not None or scenario.keep_out is not None:
-        found = excesses(scenario, None, np.array([state[:2], state[:2]]))
-    outside = tuple(name for name in EXCUSABLE[1:] if name in found and found[name][0] > slack_m)
+    place_m = np.array([state[:2]])
+    breaches_m = scenario.airspace.breaches_m(place_m, place_m)
+    outside = tuple(name for name, by_m in breaches_m.items() if by_m[0] > slack_m + SLACK_M)
     too_fast = np.hypot(state.vx, state.vy) > scenario.max_speed_mps * (1 + speed_slack)
     return EXCUSABLE[:1] * bool(too_fast) + outside
 

@@ -5,25 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.errors import InputError
-
-
-def convex_corners(corners_m: Array) -> Array:
-    """Return the (F, 2) corners in their given order without repeats, or refuse the polygon."""
-    corners_m = corners_m[(corners_m != np.roll(corners_m, -1, axis=0)).any(axis=1)]
-    if len(corners_m) < 3:
-        raise InputError("fence: needs at least 3 distinct corners")
-    edges = np.roll(corners_m, -1, axis=0) - corners_m
-    before = np.roll(edges, 1, axis=0)
-    cross = before[:, 0] * edges[:, 1] - before[:, 1] * edges[:, 0]
-    turns = np.arctan2(cross, (before * edges).sum(axis=1))
-    turns *= np.sign(turns.sum())
-    if turns.max() > np.pi - 1e-9 or abs(turns.sum() - 2 * np.pi) > 1e-6:
-        raise InputError("fence: the polygon crosses itself or has no area; list corners in order")
-    if turns.min() < -1e-10:
-        x, y = corners_m[turns.argmin()]
-        raise InputError(f"fence: must be convex, but it bends inwards at [{x:g}, {y:g}]")
-    return corners_m
 
 
 def fence_half_planes(corners_m: Array) -> tuple[Array, Array]:
