@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from uav_ao_planner.model.airspace.edges import to_points
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
 
@@ -14,6 +17,8 @@ SLACK = 5e-10
 SLACK_M = 5e-7
 
 _BREACHES = {"fence": "leaves it", "keep_out": "enters a zone"}
+
+Measure = Callable[..., tuple[float, float, float]]
 
 
 class Violation(NamedTuple):
@@ -39,40 +44,77 @@ def excesses(scenario: Scenario, entry_mps: Array | None, path_m: Array) -> dict
     return found
 
 
-def path_violations(scenario: Scenario, positions_m: Array) -> list[Violation]:
-    """Return the limits that the closed loop of (N, 2) positions breaks."""
-    if positions_m.shape != (scenario.slots, 2) or not np.isfinite(positions_m).all():
+def path_extremes(
+    positions_m: Array, entry_x_m: float, entry_y_m: float
+) -> tuple[float, float, float]:
+    """Return a loop's longest step, its largest bend, and its first bend from an entry step.
+
+    All are NaN unless every position is finite.
+    """
+    if not np.isfinite(positions_m).all():
+        return math.nan, math.nan, math.nan
+    points = to_points(positions_m)
+    around = np.concatenate([points[-1:], points, points[:1]])
+    steps = around[1:] - around[:-1]
+    first_m = abs(steps[1] - complex(entry_x_m, entry_y_m))
+    return np.abs(steps).max(), np.abs(steps[1:] - steps[:-1]).max(), first_m
+
+
+def power_extremes(power_w: Array) -> tuple[float, float, float]:
+    """Return a schedule's least power, its sum, and the highest sum in one slot."""
+    output_w = power_w.sum(axis=1)
+    return power_w.min(), output_w.sum(), output_w.max()
+
+
+def path_violations(
+    scenario: Scenario, positions_m: Array, measure: Measure = path_extremes
+) -> list[Violation]:
+    """Return the limits that the closed loop of (N, 2) positions breaks.
+
+    `measure` may be a compiled twin of its default.
+    """
+    start, slot_s, step_m = scenario.start, scenario.slot_s, math.nan
+    if positions_m.shape == (scenario.slots, 2):
+        entry_m = (0.0, 0.0) if start is None else (start.vx * slot_s, start.vy * slot_s)
+        step_m, bend_m, first_m = measure(positions_m, *entry_m)
+    if math.isnan(step_m):
         return [Violation("slots", f"expected {scenario.slots} finite positions")]
-    found, entry_mps = [], None
-    if (start := scenario.start) is not None:
-        entry_mps = np.array(start[2:])
-        if (miss := np.hypot(*(positions_m[0] - start[:2]))) > SLACK_M:
-            found.append(Violation("start", f"the path begins {miss:.3g} m away"))
-    # The first leg is flown twice: from the start, and where the loop closes.
-    path_m = np.concatenate([positions_m, positions_m[:1], positions_m[1 % scenario.slots, None]])
-    for limit, excess in excesses(scenario, entry_mps, path_m).items():
-        if (worst := excess.max()) > 0:
-            if limit in _BREACHES:
-                margin = ", with its margin," if scenario.margin_m else ""
-                detail = f"{_BREACHES[limit]}{margin} by {worst + SLACK_M:.3g} m"
-            else:
-                detail = f"needs {worst + getattr(scenario, limit) * (1 + SLACK):.10g}"
-            found.append(Violation(limit, f"the path {detail}"))
+    found = []
+    if start is not None:
+        bend_m = max(bend_m, first_m)
+        if (miss_m := math.dist(positions_m[0].tolist(), start[:2])) > SLACK_M:
+            found.append(Violation("start", f"the path begins {miss_m:.3g} m away"))
+    if (speed := step_m / slot_s) > scenario.max_speed_mps * (1 + SLACK):
+        found.append(Violation("max_speed_mps", f"the path needs {speed:.10g}"))
+    allowed = scenario.max_accel_mps2
+    if allowed is not None and (accel := bend_m / slot_s**2) > allowed * (1 + SLACK):
+        found.append(Violation("max_accel_mps2", f"the path needs {accel:.10g}"))
+    if not scenario.airspace.is_open:
+        following_m = np.concatenate([positions_m[1:], positions_m[:1]])
+        margin = ", with its margin," if scenario.margin_m else ""
+        for limit, breach_m in scenario.airspace.breaches_m(positions_m, following_m).items():
+            if (by_m := breach_m.max()) > SLACK_M:
+                found.append(
+                    Violation(limit, f"the path {_BREACHES[limit]}{margin} by {by_m:.3g} m")
+                )
     return found
 
 
-def power_violations(scenario: Scenario, power_w: Array) -> list[Violation]:
-    """Return the limits that the (N, K) schedule breaks."""
+def power_violations(
+    scenario: Scenario, power_w: Array, measure: Measure = power_extremes
+) -> list[Violation]:
+    """Return the limits that the (N, K) schedule breaks. `measure` is as above."""
     budget = "total_power_w" if scenario.total_power_w else "average_power_w"
-    shape = (scenario.slots, len(scenario.user_ids))
-    if power_w.shape != shape or not power_w.min() >= 0:
+    shape, least_w = (scenario.slots, len(scenario.user_ids)), math.nan
+    if power_w.shape == shape:
+        least_w, total_w, highest_w = measure(power_w)
+    if not least_w >= 0:
         return [Violation(budget, f"expected {shape} powers, none negative")]
     found = []
-    output_w = power_w.sum(axis=1)
-    if not output_w.sum() <= scenario.budget_w * (1 + SLACK):
-        found.append(Violation(budget, f"the schedule sums to {output_w.sum():.10g} W"))
-    if scenario.peak_power_w is not None and output_w.max() > scenario.peak_power_w * (1 + SLACK):
-        found.append(Violation("peak_power_w", f"one slot needs {output_w.max():.10g} W"))
+    if not total_w <= scenario.budget_w * (1 + SLACK):
+        found.append(Violation(budget, f"the schedule sums to {total_w:.10g} W"))
+    if scenario.peak_power_w is not None and highest_w > scenario.peak_power_w * (1 + SLACK):
+        found.append(Violation("peak_power_w", f"one slot needs {highest_w:.10g} W"))
     return found
 
 
