@@ -81,6 +81,14 @@ class Rig:
         return np.linalg.norm(positions_m(commands)[:, :2] - planned, axis=1)
 
 
+def on_circle(**settings):
+    """A rig that is about to enter `circle` at full speed, and that route."""
+    route = circle(101.0)
+    velocity = route.velocity_mps(-1 % route.loop_slots)
+    rig = Rig([*route.positions_m[0] - velocity, ALTITUDE_M], [*velocity, 0], **settings)
+    return rig, rig.accept(route)
+
+
 def positions_m(commands):
     return np.array([command.setpoint.position_m for command in commands])
 

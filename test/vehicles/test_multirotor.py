@@ -35,3 +35,15 @@ def test_it_falls_with_the_motors_off():
     vehicle = Multirotor((0, 0, 5))
     vehicle.idle(0.5)
     assert vehicle.position_m[2] == pytest.approx(5 - 9.81 * 0.5**2 / 2, abs=0.05)
+
+
+def test_energy_counts_as_hovering_time_and_climbing_costs_more():
+    vehicle = Multirotor((0, 0, 10))
+    vehicle.fly(3, (0, 0, 10))
+    used_s = [vehicle.energy_used_s]
+    for velocity_mps in ((0, 0, 0), (0, 0, 3)):
+        vehicle.fly(3, (0, 0, 10), velocity_mps)
+        used_s.append(vehicle.energy_used_s)
+    hovering_s, climbing_s = np.diff(used_s)
+    assert hovering_s == pytest.approx(3, rel=0.02)
+    assert climbing_s > 1.05 * hovering_s

@@ -22,6 +22,7 @@ _MAX_ERROR_M = 2.0
 _MAX_ERROR_MPS = 3.0
 _MAX_DESCENT_DEMAND_MPS2 = 6.0
 _GROUND_M = 0.001
+_GRAVITY_MPS2 = 9.81
 
 Vector = Sequence[float] | Array
 _ZERO = (0.0, 0.0, 0.0)
@@ -45,6 +46,8 @@ class Multirotor:
         self._controller = control.SE3Control(parameters)
         self._integral_mps2 = np.zeros(3)
         self._yaw_rad = yaw_rad
+        self._hover_radps = math.sqrt(parameters["mass"] * _GRAVITY_MPS2 / 4 / parameters["k_eta"])
+        self.energy_used_s = 0.0  # by the rotors, as the time for which it would have hovered
         self._state = {
             "x": np.array(position_m, float),
             "v": np.zeros(3),
@@ -132,6 +135,8 @@ class Multirotor:
         # One third-order step, always accepted: choosing the step costs more than taking it.
         self._physics.integrator_kwargs = {"method": "RK23", "first_step": step_s, "atol": 1e9}
         self._state = self._physics.step(self._state, {"cmd_motor_speeds": motor_speeds}, step_s)
+        shares = self._state["rotor_speeds"] / self._hover_radps
+        self.energy_used_s += float(shares @ shares**2) / 4 * step_s
 
 
 def _steps_s(duration_s: float) -> list[float]:

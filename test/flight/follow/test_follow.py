@@ -14,6 +14,7 @@ from support.following import (
     assert_smooth,
     circle,
     distance_to_legs_m,
+    on_circle,
     positions_m,
     route_of,
     shuttle,
@@ -23,13 +24,6 @@ from uav_ao_planner.flight.follow.follower import Phase
 from uav_ao_planner.flight.follow.motion import rotation_matrix
 
 CORNER_M = ACCEL_MPS2 / 8 + 0.05  # the documented rounding, for slots of 1 s
-
-
-def on_circle(**settings):
-    route = circle(101.0)
-    velocity = route.velocity_mps(-1 % route.loop_slots)
-    rig = Rig([*route.positions_m[0] - velocity, ALTITUDE_M], [*velocity, 0], **settings)
-    return rig, rig.accept(route)
 
 
 def test_setpoints_are_smooth_across_slots_and_where_the_loop_closes():

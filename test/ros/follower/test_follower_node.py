@@ -9,11 +9,12 @@ from support.following import ACCEL_MPS2, ALTITUDE_M, SPEED_MPS, circle, route_o
 from support.ros import Graph
 
 # isort: split
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry, Path
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, String
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 from uav_ao_planner.ros.common import topics
@@ -179,3 +180,35 @@ def test_bad_and_unpaired_messages_are_not_flown_and_a_clock_reset_starts_afresh
     end_m = bench.run(6)[-1].position_m
     assert end_m[:2] == pytest.approx(route.position_at_m(bench.time_s), abs=0.3)
     assert end_m[0] < -15
+
+
+def test_radio_diagnostics_and_following_agree_through_a_release_and_a_landing(bench):
+    graph = bench.graph
+    in_control = graph.publisher(Bool, topics.IN_CONTROL, topics.LATCHED_QOS)
+    sortie = graph.publisher(String, topics.SORTIE, topics.LATCHED_QOS)
+    limits = graph.publisher(String, topics.AUTOPILOT_LIMITS, topics.LATCHED_QOS)
+    following = graph.record(Bool, topics.FOLLOWING, topics.LATCHED_QOS)
+
+    def check(words, level, watts, shares):
+        bench.wait_until_it_says(words)
+        bench.run(0.16)
+        graph.wait_for(lambda: following and following[-1].data == any(watts), "following")
+        assert bench.diagnostics[-1].status[0].level == level
+        assert (list(bench.powers[-1].effort), list(bench.powers[-1].position)) == (watts, shares)
+
+    bench.plan(route_of(99.0, [(0, 0)]))
+    bench.start()
+    for _ in range(2):
+        in_control.publish(Bool(data=True))
+        check("following the plan", DiagnosticStatus.OK, [1, 0.5], [])
+        in_control.publish(Bool(data=False))
+        check("standing by", DiagnosticStatus.WARN, [0, 0], [])
+
+    limits.publish(String(data='{"climb_speed_mps": 2.5, "descent_speed_mps": 0.8}'))
+    in_control.publish(Bool(data=True))
+    sortie.publish(String(data="home"))
+    check("landing at home", DiagnosticStatus.OK, [0, 0], [])
+    for text, cause in (("[1]", "a JSON object"), ('{"descent_speed_mps": -1}', "-1 is outside")):
+        limits.publish(String(data=text))
+        graph.wait_for(lambda cause=cause: cause in bench.process.output, "a warning")
+    assert bench.run(3)[-1].velocity_mps == pytest.approx([0, 0, -0.8])

@@ -61,12 +61,13 @@ class Curve:
         count = min(math.ceil(span_s / self.route.slot_s) + 1, len(self._legs_mps))
         return float(self._leg_end_accel_mps2[self.route.row(first + np.arange(count))].max())
 
-    def power_w(self, time_s: float) -> Array:
-        """Return the slot's watts for each user, (K,); zeros before the route starts."""
-        slot = math.floor((time_s - self.route.start_time_s + SAME_TIME_S) / self.route.slot_s)
-        if slot < 0:
-            return np.zeros(len(self.route.user_ids))
-        return np.asarray(self.route.power_w[self.route.row(slot)])
+    def radio(self, time_s: float) -> tuple[Array, Array | None]:
+        """Return the slot's watts and band shares, each (K,); zeros before the route starts."""
+        route = self.route
+        slot = math.floor((time_s - route.start_time_s + SAME_TIME_S) / route.slot_s)
+        row, begun = route.row(max(slot, 0)), slot >= 0
+        shares = None if route.band_share is None else route.band_share[row] * begun
+        return route.power_w[row] * begun, shares
 
     def _leg_mps(self, slot: int) -> Array:
         return np.asarray(self.entry_mps if slot < 0 else self._legs_mps[self.route.row(slot)])

@@ -10,31 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.follow.curve import Curve, CurveQueue
-from uav_ao_planner.flight.follow.motion import (
-    Limits,
-    Odometry,
-    Setpoint,
-    body_velocity_mps,
-    bounded,
-    closing_velocity_mps,
-    joining_velocity_mps,
-    pace_range,
-    steer,
-)
+from uav_ao_planner.flight.follow import height
+from uav_ao_planner.flight.follow.curve import Curve
+from uav_ao_planner.flight.follow.motion import Limits, Odometry, Setpoint, body_velocity_mps, steer
+from uav_ao_planner.flight.follow.playback import FAR_M, Playback
+from uav_ao_planner.flight.follow.watch import VehicleWatch
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.arrays import Array
 
 AT_ALTITUDE_M = 2.0
-_CLIMB_ACCEL_MPS2 = 1.0
-# The climb waits this far above a vehicle that does not follow, such as one not armed yet.
-_CLIMB_LEAD_M = 8.0
-_FAR_M = 5.0
-_FAR_VERTICALLY_M = _CLIMB_LEAD_M + 2.0
+_FAR_VERTICALLY_M = height.LONG_LEAD_M + 2.0
+_LEFT_BEHIND_M = 10.0
 # The planner's defaults. A gentle plan shows no limits, yet we must be able to join it and stop.
 _LEAST_LIMITS = Limits(speed_mps=8.0, accel_mps2=2.0)
 _MAX_STEP_S = 0.1
 _CLOCK_JUMP_S = 5.0
+_JUMP_WARNING_S = 10.0
 _MAX_WAITING_ROUTES = 100
 
 
@@ -43,10 +34,14 @@ class Phase(enum.Enum):
 
     NO_PLAN = "waiting for a plan and its power schedule"
     NO_ODOMETRY = "waiting for odometry"
+    STANDING_BY = "standing by: the autopilot is not flying our setpoints"
+    ADRIFT = "off the plan: stopping until a plan starts at the vehicle"
     CLIMBING = "climbing to the plan's altitude"
     FOLLOWING = "following the plan"
     OPEN_LOOP = "following the plan without odometry, so cmd_vel stays zero"
     STOPPED = "odometry is lost: stopping"
+    LANDING = "landing at home"
+    LANDED = "landed at home"
 
 
 @dataclass(frozen=True)
@@ -56,6 +51,7 @@ class FollowerSettings:
     max_speed_mps: float | None = None
     max_accel_mps2: float | None = None
     climb_speed_mps: float = 3.0
+    descent_speed_mps: float = 3.0
     odom_timeout_s: float = 1.0
     require_odom: bool = False
 
@@ -67,31 +63,37 @@ class Command(NamedTuple):
     body_velocity_mps: Array  # (3,): forward, left, up
     user_ids: tuple[str, ...]
     power_w: Array  # (K,)
+    band_share: Array | None = None  # (K,); None with an equal band
 
 
 class Follower:
     """Call `accept` with each route, `observe` with each odometry, and `update` on a timer.
 
     The setpoint is a state of its own that only ever accelerates within the limits, whatever the
-    routes do. To stop and to set off again it slows the plan's clock, which keeps it on the path
-    that was checked against the fence and the zones.
+    routes do.
     """
 
     def __init__(self, settings: FollowerSettings | None = None) -> None:
         self.settings = settings or FollowerSettings()
+        self.in_control: bool | None = None  # whether our setpoints are flown; None if nobody says
+        self.sortie_is_over = False
         self.phase = Phase.NO_PLAN
-        self._queue = CurveQueue()
+        self._playback = Playback()
+        self._watch = VehicleWatch()
         self._inbox: deque[Route] = deque(maxlen=_MAX_WAITING_ROUTES)
         self._route_limits = _LEAST_LIMITS
-        self._user_ids: tuple[str, ...] = ()
-        self._setpoint: Setpoint | None = None
-        self._vehicle: Odometry | None = None
-        self._vehicle_may_be_elsewhere = False
-        self._silence_s = 0.0
+        self._command: Command | None = None
+        self._altitude_m: float | None = None  # of the newest route
         self._reached_altitude_m = math.inf
+        self._ground_m = 0.0
+        self._adrift = self._landing = False
         self._time_s: float | None = None
-        self._lag_s = 0.0  # how far the plan's clock is behind ours
-        self._pace = 1.0  # how fast the plan's clock runs
+        self._jump_m, self._since_jump_s = 0.0, math.inf
+
+    @property
+    def following(self) -> bool:
+        """Whether the plan is being flown. The radio is on exactly then."""
+        return self.phase in (Phase.FOLLOWING, Phase.OPEN_LOOP)
 
     @property
     def limits(self) -> Limits:
@@ -108,77 +110,95 @@ class Follower:
         speed, accel = self.limits
         return any(
             curve.top_speed_mps > speed * 1.001 or curve.top_accel_mps2 > accel * 1.001
-            for curve in self._queue.curves[-1:]
+            for curve in self._playback.queue.curves[-1:]
         )
+
+    def concerns(self) -> list[str]:
+        """Return what is amiss, whatever the phase."""
+        found, vehicle, command = [], self._watch.fresh, self._command
+        if self.plan_exceeds_limits:
+            found.append("the plan exceeds this node's max_speed_mps or max_accel_mps2, which hold")
+        if self._since_jump_s < _JUMP_WARNING_S:
+            found.append(f"odometry jumped by {self._jump_m:.1f} m")
+        if vehicle and command and self.following:
+            gap_m = math.dist(vehicle.position_at_m(self._time_s or 0), command.setpoint.position_m)
+            if gap_m > _LEFT_BEHIND_M:
+                found.append(f"the vehicle is over {_LEFT_BEHIND_M:g} m from the setpoint")
+        return found
 
     def accept(self, time_s: float, route: Route) -> None:
         """Take a new route, to be flown from its start time."""
         self._forget_if_clock_went_back(time_s)
         self._inbox.append(route)
+        self._altitude_m = route.altitude_m
 
     def observe(self, vehicle: Odometry) -> None:
         """Take the vehicle's latest state."""
         self._forget_if_clock_went_back(vehicle.time_s)
-        if self._vehicle is None or self._silent or vehicle.time_s < self._vehicle.time_s:
-            self._vehicle_may_be_elsewhere = True
-        self._vehicle = vehicle
-        self._silence_s = 0.0
+        command = self._command
+        self._watch.observe(vehicle, math.hypot(*command.setpoint.velocity_mps) if command else 0.0)
 
     def update(self, time_s: float) -> Command | None:
         """Return the command for this time; None until there is something to fly."""
-        self._forget_if_clock_went_back(time_s)
-        elapsed_s = 0.0 if self._time_s is None else time_s - self._time_s
-        self._time_s = time_s
-        if elapsed_s > _CLOCK_JUMP_S:  # carry on from where the plan's clock was
-            self._lag_s += elapsed_s
-            self._vehicle_may_be_elsewhere = True
-            elapsed_s = 0.0
-        # After a stall of our own, the odometry may just be waiting in its queue.
-        self._silence_s += min(elapsed_s, self.settings.odom_timeout_s / 2)
-
-        setpoint = self._setpoint or self._first_setpoint(time_s - elapsed_s)
-        if setpoint is None:
+        elapsed_s = self._pass_time(time_s)
+        before_s, jump_m = time_s - elapsed_s, self._watch.take_jump_m()
+        if self._command:
+            setpoint = self._moved_with_estimate(self._command.setpoint, jump_m)
+        elif first := self._first_setpoint(before_s):
+            setpoint = first
+        else:
             return None
-        for route in self._inbox:
-            self._take(route, setpoint, time_s - elapsed_s)
-        self._inbox.clear()
         self.phase = self._next_phase(setpoint)
-        setpoint = self._moved_to_vehicle_if_far(setpoint, time_s - elapsed_s)
+        while self._inbox and self._take(self._inbox[0], setpoint, before_s):
+            self._inbox.popleft()
+        setpoint = self._moved_to_vehicle(setpoint, before_s)
+        if self.phase is Phase.ADRIFT:
+            self._adrift = not self._playback.pick_up(setpoint, before_s, self.limits.accel_mps2)
+            self.phase = self._next_phase(setpoint)
         steps = math.ceil(elapsed_s / _MAX_STEP_S)
         for left in reversed(range(steps)):
             setpoint = self._step(setpoint, time_s - elapsed_s * left / steps, elapsed_s / steps)
-        self._setpoint = setpoint
-        return self._command(setpoint, time_s)
+        if self.phase is Phase.STANDING_BY and self._watch.fresh:
+            setpoint = self._stand_by(self._watch.fresh, time_s)
+        self._command = self._command_for(setpoint, time_s)
+        return self._command
 
     def stop(self) -> Command | None:
         """Return the last command before exit: hold here, with the radio off."""
-        if self._setpoint is None:
+        if (last := self._command) is None:
             return None
-        still = self._setpoint._replace(velocity_mps=np.zeros(3), accel_mps2=np.zeros(3))
-        return Command(still, np.zeros(3), self._user_ids, np.zeros(len(self._user_ids)))
+        still = last.setpoint._replace(velocity_mps=np.zeros(3), accel_mps2=np.zeros(3))
+        return _radio_off(last._replace(setpoint=still, body_velocity_mps=np.zeros(3)))
 
-    @property
-    def _silent(self) -> bool:
-        return self._silence_s > self.settings.odom_timeout_s
-
-    @property
-    def _flying_plan(self) -> bool:
-        return self.phase in (Phase.FOLLOWING, Phase.OPEN_LOOP)
+    def _pass_time(self, time_s: float) -> float:
+        """Return how long the setpoint moves for."""
+        self._forget_if_clock_went_back(time_s)
+        elapsed_s = 0.0 if self._time_s is None else time_s - self._time_s
+        self._time_s = time_s
+        self._since_jump_s += elapsed_s
+        if elapsed_s > _CLOCK_JUMP_S:  # carry on from where the plan's clock was
+            self._playback.lag_s += elapsed_s
+            self._watch.may_be_elsewhere = True
+            elapsed_s = 0.0
+        self._watch.age(elapsed_s, self.settings.odom_timeout_s)
+        return elapsed_s
 
     def _forget_if_clock_went_back(self, time_s: float) -> None:
         if self._time_s is not None and time_s < self._time_s:
             self._time_s = time_s
-            self._queue = CurveQueue()
+            self._playback = Playback()
             self._inbox.clear()
-            self._reached_altitude_m = math.inf
+            self._altitude_m, self._reached_altitude_m = None, math.inf
+            self._adrift = self._landing = False
 
     def _first_setpoint(self, time_s: float) -> Setpoint | None:
         self.phase = Phase.NO_ODOMETRY if self._inbox else Phase.NO_PLAN
         if not self._inbox:
             return None
-        if self._vehicle is not None:
-            return None if self._silent else _at_vehicle(self._vehicle, time_s)
-        if self.settings.require_odom or not self._silent:
+        if vehicle := self._watch.fresh:
+            return _at_vehicle(vehicle, time_s)
+        has_vehicle = self._watch.latest or self.in_control is not None
+        if has_vehicle or self.settings.require_odom or not self._watch.silent:
             return None
         # Nobody says where the vehicle is, so take it to be on the plan, once that has started.
         while len(self._inbox) > 1 and self._inbox[1].start_time_s <= time_s:
@@ -191,132 +211,131 @@ class Follower:
             np.append(position, route.altitude_m), np.append(velocity, 0.0), np.zeros(3), 0.0
         )
 
-    def _take(self, route: Route, setpoint: Setpoint, time_s: float) -> None:
-        queue = self._queue
-        if not queue.hand_over(route):
-            vehicle = None if self._silent else self._vehicle
-            here_m = (vehicle.position_at_m(time_s) if vehicle else setpoint.position_m)[:2]
-            curve, ahead_s = Curve(route), route.start_time_s - time_s
-            if ahead_s > route.slot_s / 2:
-                speed_mps = max(self.limits.speed_mps, curve.top_speed_mps)
-                curve = Curve(route, bounded((route.positions_m[0] - here_m) / ahead_s, speed_mps))
-            queue.restart(curve)
-            # A route that starts at the vehicle means that the planner has given up on the old one.
-            miss_m = math.dist(curve.state(max(time_s, route.start_time_s))[0], here_m)
-            reach_m = curve.top_speed_mps * max(ahead_s, 0.0) + _FAR_M
-            self._vehicle_may_be_elsewhere |= vehicle is not None and miss_m < reach_m
-            self.phase = self._next_phase(setpoint)
-            self._lag_s = 0.0 if self._flying_plan else max(0.0, time_s - curve.begin_s)
-            self._pace = float(self._flying_plan)
-        elif self._flying_plan or self._pace == 0:  # but never cut a stop short
-            self._lag_s, self._pace = 0.0, float(self._flying_plan)
-        self._route_limits = Limits(
-            max(_LEAST_LIMITS.speed_mps, *(curve.top_speed_mps for curve in queue.curves)),
-            max(_LEAST_LIMITS.accel_mps2, *(curve.top_accel_mps2 for curve in queue.curves)),
-        )
-
     def _next_phase(self, setpoint: Setpoint) -> Phase:
-        if self._vehicle is not None and self._silent:
+        vehicle, playback = self._watch.latest, self._playback
+        if vehicle and self._watch.silent:
             return Phase.STOPPED
-        if not self._queue.curves:
+        if self._altitude_m is None:
             return Phase.NO_PLAN
-        altitude_m = self._queue.curves[-1].route.altitude_m
-        miss_m = abs((self._vehicle or setpoint).position_m[2] - altitude_m)
+        miss_m = abs((vehicle or setpoint).position_m[2] - self._altitude_m)
         if miss_m <= AT_ALTITUDE_M:
-            self._reached_altitude_m = altitude_m
-        elif miss_m > _FAR_VERTICALLY_M:
+            self._reached_altitude_m = self._altitude_m
+        elif miss_m > _FAR_VERTICALLY_M or self._landing or self.in_control is False:
             self._reached_altitude_m = math.inf
-        if abs(self._reached_altitude_m - altitude_m) > AT_ALTITUDE_M:
+        self._landing = self.sortie_is_over and (
+            self._landing or bool(playback.queue.curves and playback.has_settled(setpoint))
+        )
+        if self.in_control is False:
+            return Phase.STANDING_BY
+        if self._landing and vehicle:
+            down = height.has_landed(setpoint.position_m[2], vehicle, self._ground_m)
+            return Phase.LANDED if down else Phase.LANDING
+        if self._adrift:
+            return Phase.ADRIFT
+        if abs(self._reached_altitude_m - self._altitude_m) > AT_ALTITUDE_M:
             return Phase.CLIMBING
-        return Phase.OPEN_LOOP if self._vehicle is None else Phase.FOLLOWING
+        return Phase.FOLLOWING if vehicle else Phase.OPEN_LOOP
 
-    def _moved_to_vehicle_if_far(self, setpoint: Setpoint, time_s: float) -> Setpoint:
-        """Left far away, the setpoint would make the vehicle lunge along a line nobody checked."""
-        in_doubt, self._vehicle_may_be_elsewhere = self._vehicle_may_be_elsewhere, False
-        if self._vehicle is None or not (in_doubt or self.phase is Phase.CLIMBING):
+    def _take(self, route: Route, setpoint: Setpoint, time_s: float) -> bool:
+        """Queue the route, unless it must wait until a stop along the old path is over."""
+        playback, vehicle = self._playback, self._watch.fresh
+        if not playback.hand_over(route, self.following):
+            if playback.pace > 0 and not self.following:
+                return False
+            here_m = (vehicle.position_at_m(time_s) if vehicle else setpoint.position_m)[:2]
+            near = playback.restart(route, here_m, time_s, self.limits.speed_mps, self.following)
+            # A route that starts at the vehicle means that the planner has given up on the old one.
+            self._watch.may_be_elsewhere |= near and vehicle is not None
+        curves = playback.queue.curves
+        self._route_limits = Limits(
+            max(_LEAST_LIMITS.speed_mps, *(curve.top_speed_mps for curve in curves)),
+            max(_LEAST_LIMITS.accel_mps2, *(curve.top_accel_mps2 for curve in curves)),
+        )
+        return True
+
+    def _stand_by(self, vehicle: Odometry, time_s: float) -> Setpoint:
+        """Stay on the vehicle, so that control can come back at any moment without a jump."""
+        self._playback.pace = 0.0
+        self._adrift |= self._reached_altitude_m < math.inf
+        self._watch.has_lifted = False
+        return _at_vehicle(vehicle, time_s)
+
+    def _moved_with_estimate(self, setpoint: Setpoint, jump_m: Array) -> Setpoint:
+        """The vehicle has not really moved, and must not dash to make up for it."""
+        if self._watch.latest is None or not jump_m.any():
             return setpoint
-        gap_m = self._vehicle.position_at_m(time_s) - setpoint.position_m
-        if math.hypot(*gap_m[:2]) > _FAR_M or abs(gap_m[2]) > _FAR_VERTICALLY_M:
-            return _at_vehicle(self._vehicle, time_s)
+        gap_m = self._watch.latest.position_m - setpoint.position_m
+        if math.hypot(*gap_m) <= math.hypot(*(gap_m - jump_m)):  # it jumped towards the setpoint
+            return setpoint
+        self._jump_m, self._since_jump_s = math.hypot(*jump_m), 0.0
+        self._adrift |= self.following
+        return setpoint._replace(position_m=setpoint.position_m + jump_m)
+
+    def _moved_to_vehicle(self, setpoint: Setpoint, time_s: float) -> Setpoint:
+        """Left far away, the setpoint would make the vehicle lunge along a line nobody checked."""
+        watch, climbing = self._watch, self.phase is Phase.CLIMBING
+        in_doubt, watch.may_be_elsewhere = watch.may_be_elsewhere, False
+        watch.has_lifted = (watch.has_lifted or self.following) and self.phase is not Phase.LANDED
+        if watch.latest is None or not (in_doubt or climbing):
+            return setpoint
+        here = _at_vehicle(watch.latest, time_s)
+        gap_m = here.position_m - setpoint.position_m
+        if math.hypot(*gap_m[:2]) > FAR_M or abs(gap_m[2]) > _FAR_VERTICALLY_M:
+            return here
+        if climbing and watch.awaits_lift_off:  # a drifting estimate must not tip it over
+            self._ground_m = here.position_m[2]
+            return setpoint._replace(position_m=setpoint.position_m + gap_m * (1, 1, 0))
         return setpoint
 
     def _step(self, setpoint: Setpoint, time_s: float, step_s: float) -> Setpoint:
-        """Return the setpoint at `time_s`, from the one `step_s` earlier."""
-        position, velocity = setpoint.position_m, setpoint.velocity_mps
-        wanted_mps = self._wanted_horizontal_mps(position[:2], velocity[:2], time_s, step_s)
-        climb = Limits(self.settings.climb_speed_mps, _CLIMB_ACCEL_MPS2)
+        position, velocity, limits = setpoint.position_m, setpoint.velocity_mps, self.limits
+        wanted_mps = self._playback.wanted_mps(setpoint, time_s, step_s, limits, self.following)
+        rise_mps = np.array([self._wanted_vertical_mps(position[2])])
         new_velocity = np.append(
-            steer(velocity[:2], wanted_mps, self.limits, step_s),
-            steer(velocity[2:], self._wanted_vertical_mps(position[2:]), climb, step_s),
+            steer(velocity[:2], wanted_mps, limits, step_s),
+            steer(velocity[2:], rise_mps, Limits(math.inf, height.ACCEL_MPS2), step_s),
         )
         new_position = position + (velocity + new_velocity) * (step_s / 2)
         accel = (new_velocity - velocity) / step_s
         return Setpoint(new_position, new_velocity, accel, setpoint.yaw_rad)
 
-    def _wanted_horizontal_mps(
-        self, position_m: Array, velocity_mps: Array, time_s: float, step_s: float
-    ) -> Array:
-        if not self._queue.curves:
-            return np.zeros(2)
-        self._run_plan_clock(position_m, time_s, step_s)
-        if self._pace == 0:
-            return np.zeros(2)
-        curve_m, curve_mps = self._queue.state(time_s - self._lag_s)
-        curve_mps = curve_mps * self._pace
-        gap_m = curve_m - position_m - (velocity_mps + curve_mps) * (step_s / 2)
-        limits = self.limits
-        braking_s = limits.speed_mps / limits.accel_mps2
-        used_mps2 = self._queue.curves[-1].coming_accel_mps2(time_s - self._lag_s, braking_s)
-        return np.asarray(curve_mps + joining_velocity_mps(gap_m, limits, used_mps2))
+    def _wanted_vertical_mps(self, height_m: float) -> float:
+        if self.phase in (Phase.LANDING, Phase.LANDED):
+            wanted_mps, lead_m = height.landing_mps(height_m, self._ground_m), height.SHORT_LEAD_M
+        elif self._altitude_m is not None and (self.following or self.phase is Phase.CLIMBING):
+            wanted_mps = height.climb_mps(height_m, self._altitude_m)
+            bridged = self.in_control and not self.following
+            lead_m = height.SHORT_LEAD_M if bridged else height.LONG_LEAD_M
+        else:
+            return 0.0
+        if vehicle := self._watch.latest:
+            wanted_mps = height.within_lead_mps(wanted_mps, height_m, vehicle, lead_m)
+        return min(max(wanted_mps, -self.settings.descent_speed_mps), self.settings.climb_speed_mps)
 
-    def _run_plan_clock(self, position_m: Array, time_s: float, step_s: float) -> None:
-        """Bring the pace towards 1 or 0, with the acceleration that the curve leaves unused."""
-        pace = self._pace
-        if pace != float(self._flying_plan):
-            plan_time_s = time_s - step_s - self._lag_s
-            curve_m, curve_mps = self._queue.state(plan_time_s)
-            _, next_mps = self._queue.state(plan_time_s + pace * step_s)
-            least, most = pace_range(pace * curve_mps, next_mps, self.limits.accel_mps2 * step_s)
-            if self._flying_plan:
-                self._pace = min(1.0, max(pace, most))
-            elif math.dist(curve_m, position_m) > _FAR_M:
-                self._pace = 0.0
-            else:
-                self._pace = max(0.0, min(pace, least))
-        # A route that has not begun is not yet late.
-        waited_s = max(0.0, time_s - self._queue.curves[0].begin_s)
-        self._lag_s = min(self._lag_s + (1 - (pace + self._pace) / 2) * step_s, waited_s)
-
-    def _wanted_vertical_mps(self, height_m: Array) -> Array:
-        if self.phase in (Phase.STOPPED, Phase.NO_PLAN):
-            return np.zeros(1)
-        target_m = self._queue.curves[-1].route.altitude_m
-        if self._vehicle is not None:
-            actual_m = self._vehicle.position_m[2]
-            target_m = min(max(target_m, actual_m - _CLIMB_LEAD_M), actual_m + _CLIMB_LEAD_M)
-        return closing_velocity_mps(target_m - height_m, 0.8 * _CLIMB_ACCEL_MPS2)
-
-    def _command(self, setpoint: Setpoint, time_s: float) -> Command:
-        power_w = np.zeros(len(self._user_ids))
-        if self._queue.curves:
-            self._queue.advance(time_s - self._lag_s)
-            curve = self._queue.curves[0]
-            self._user_ids = curve.route.user_ids
-            # Holding one slot's power through a climb or a stop could overspend the budget.
-            power_w = curve.power_w(time_s - self._lag_s) * self._flying_plan
-        body_mps = np.zeros(3)
-        if self._vehicle is not None and not self._silent:
-            body_mps = body_velocity_mps(
-                setpoint,
-                self._vehicle,
-                time_s,
-                self.limits.speed_mps,
-                self.settings.climb_speed_mps,
-            )
-        return Command(setpoint, body_mps, self._user_ids, power_w)
+    def _command_for(self, setpoint: Setpoint, time_s: float) -> Command:
+        body_mps, settings = np.zeros(3), self.settings
+        if (vehicle := self._watch.fresh) and self.phase is not Phase.STANDING_BY:
+            rise_mps = (-settings.descent_speed_mps, settings.climb_speed_mps)
+            body_mps = body_velocity_mps(setpoint, vehicle, time_s, self.limits.speed_mps, rise_mps)
+        queue, plan_time_s = self._playback.queue, time_s - self._playback.lag_s
+        if queue.curves:
+            queue.advance(plan_time_s)
+            curve = queue.curves[0]
+            command = Command(setpoint, body_mps, curve.route.user_ids, *curve.radio(plan_time_s))
+        else:  # the clock went back: the last users are still told that their power is off
+            assert self._command
+            command = self._command._replace(setpoint=setpoint, body_velocity_mps=body_mps)
+        # Holding one slot's power through a climb or a stop could overspend the budget.
+        return command if self.following else _radio_off(command)
 
 
 def _at_vehicle(vehicle: Odometry, time_s: float) -> Setpoint:
     return Setpoint(
         vehicle.position_at_m(time_s), vehicle.velocity_mps, np.zeros(3), vehicle.yaw_rad
     )
+
+
+def _radio_off(command: Command) -> Command:
+    nothing = np.zeros(len(command.user_ids))
+    shared = command.band_share is not None
+    return command._replace(power_w=nothing, band_share=nothing if shared else None)

@@ -70,14 +70,10 @@ def steer(velocity_mps: Array, wanted_mps: Array, limits: Limits, step_s: float)
     return np.asarray(velocity_mps + bounded(change, limits.accel_mps2 * step_s))
 
 
-def closing_velocity_mps(gap_m: Array, braking_mps2: float) -> Array:
-    """Return the velocity that closes a gap without overshoot: braking evenly, then easing in."""
-    distance_m = math.hypot(*gap_m)
-    if distance_m == 0:
-        return gap_m
+def closing_speed_mps(distance_m: float, braking_mps2: float) -> float:
+    """Return the speed that closes a gap without overshoot: braking evenly, then easing in."""
     ease_mps = braking_mps2 / _CLOSING_GAIN_PER_S
-    speed_mps = math.sqrt(2 * braking_mps2 * distance_m + ease_mps**2) - ease_mps
-    return gap_m * (speed_mps / distance_m)
+    return math.sqrt(2 * braking_mps2 * distance_m + ease_mps**2) - ease_mps
 
 
 def joining_velocity_mps(gap_m: Array, limits: Limits, curve_accel_mps2: float) -> Array:
@@ -88,9 +84,9 @@ def joining_velocity_mps(gap_m: Array, limits: Limits, curve_accel_mps2: float) 
     by more than the gap, and rounding errors would grow into tens of metres.
     """
     reversal_s = max(2 * limits.speed_mps / limits.accel_mps2, 1.0)
-    brisk = closing_velocity_mps(gap_m, max(limits.accel_mps2 - curve_accel_mps2, 0.0) / 2)
-    gentle = gap_m / reversal_s
-    return brisk if brisk @ brisk > gentle @ gentle else gentle
+    distance_m = math.hypot(*gap_m)
+    brisk_mps = closing_speed_mps(distance_m, max(limits.accel_mps2 - curve_accel_mps2, 0.0) / 2)
+    return gap_m * max(brisk_mps / (distance_m or 1.0), 1 / reversal_s)
 
 
 def pace_range(velocity_mps: Array, curve_mps: Array, change_mps: float) -> tuple[float, float]:
@@ -105,12 +101,16 @@ def pace_range(velocity_mps: Array, curve_mps: Array, change_mps: float) -> tupl
 
 
 def body_velocity_mps(
-    setpoint: Setpoint, vehicle: Odometry, time_s: float, speed_mps: float, climb_mps: float
+    setpoint: Setpoint,
+    vehicle: Odometry,
+    time_s: float,
+    speed_mps: float,
+    rise_mps: tuple[float, float],
 ) -> Array:
     """Return the body-frame velocity, (3,), that keeps a velocity-controlled vehicle on track."""
     error_m = setpoint.position_m - vehicle.position_at_m(time_s)
     world = setpoint.velocity_mps + bounded(_FEEDBACK_GAIN_PER_S * error_m, _MAX_FEEDBACK_MPS)
     allowance_mps = _DRAG_ALLOWANCE * math.hypot(*vehicle.velocity_mps[:2])
     world[:2] = bounded(world[:2], speed_mps + allowance_mps)
-    world[2:] = bounded(world[2:], climb_mps)
+    world[2] = min(max(world[2], rise_mps[0]), rise_mps[1])
     return np.asarray(vehicle.rotation.T @ world)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Quaternion, Transform, Twist
 from nav_msgs import msg as nav_msgs
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 from trajectory_msgs.msg import (
     JointTrajectory,
     MultiDOFJointTrajectory,
@@ -20,10 +21,14 @@ from trajectory_msgs.msg import (
 from uav_ao_planner.flight.follow.motion import Odometry, Setpoint, rotation_matrix
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.settings import MAX_COORDINATE_M
+from uav_ao_planner.model.settings import MAX_COORDINATE_M, Setting
 from uav_ao_planner.ros.common.messages import stamp_ns
 
 BODY_FRAME = "base_link"
+VERTICAL_LIMITS = [
+    Setting(name, "m/s", 0.01, 1000, "The autopilot's own")
+    for name in ("climb_speed_mps", "descent_speed_mps")
+]
 
 
 class RoutePairing:
@@ -68,6 +73,26 @@ def fill(field: Any, vector: Array) -> None:
 def vector_of(field: Any) -> Array:
     """Return a field's x, y and z."""
     return np.array([field.x, field.y, field.z])
+
+
+def check_frame(topic: str, header: Header, frame_id: str) -> None:
+    """Raise unless the message is in this frame, or names none."""
+    if header.frame_id.lstrip("/") not in ("", frame_id.lstrip("/")):
+        raise InputError(f"{topic}: in frame '{header.frame_id}', not '{frame_id}'")
+
+
+def read_vertical_limits(message: String) -> dict[str, float]:
+    """Return those of `VERTICAL_LIMITS` that the autopilot has told."""
+    try:
+        told = json.loads(message.data)
+        given = {limit: told.get(limit.name) for limit in VERTICAL_LIMITS}
+    except (ValueError, AttributeError, RecursionError) as error:
+        raise InputError("autopilot_limits: expected a JSON object") from error
+    return {
+        limit.name: limit.parse(value, f"autopilot_limits: {limit.name}")
+        for limit, value in given.items()
+        if value is not None
+    }
 
 
 def read_odometry(message: nav_msgs.Odometry, time_s: float) -> Odometry:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import dataclasses
+import math
 import sys
 import time
 
@@ -14,7 +15,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Header
+from std_msgs.msg import Bool, Header, String
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 from uav_ao_planner.flight.follow.follower import Command, Follower, FollowerSettings, Phase
@@ -25,9 +26,12 @@ from uav_ao_planner.ros.common.messages import route_from_messages, stamp_ns
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, flag, number
 from uav_ao_planner.ros.common.process import run_node
 from uav_ao_planner.ros.follower.messages import (
+    VERTICAL_LIMITS,
     RoutePairing,
+    check_frame,
     pose_message,
     read_odometry,
+    read_vertical_limits,
     setpoint_message,
     twist_message,
 )
@@ -50,6 +54,7 @@ OPTIONS = [
 ]
 
 _LAST_COMMAND_S = 0.3
+_WELL = (Phase.CLIMBING, Phase.FOLLOWING, Phase.LANDING, Phase.LANDED)
 
 
 class FollowerNode(Node):
@@ -61,6 +66,7 @@ class FollowerNode(Node):
         self._frame_id = self._settings["frame_id"]
         self._follower = Follower()
         self._odom_offered = False
+        self._autopilot_limits: dict[str, float] = {}
         self._reported = ""
 
         self._setpoints = self.create_publisher(
@@ -69,10 +75,18 @@ class FollowerNode(Node):
         self._poses = self.create_publisher(PoseStamped, topics.SETPOINT_POSE, topics.OUTPUT_QOS)
         self._velocities = self.create_publisher(Twist, topics.CMD_VEL, topics.OUTPUT_QOS)
         self._powers = self.create_publisher(JointState, topics.TX_POWER, topics.OUTPUT_QOS)
+        self._following = self.create_publisher(Bool, topics.FOLLOWING, topics.LATCHED_QOS)
+        self._following.publish(Bool(data=False))
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
         self.create_subscription(Odometry, topics.ODOM, self._on_odometry, topics.INPUT_QOS)
+        for kind, topic, callback in (
+            (Bool, topics.IN_CONTROL, self._on_in_control),
+            (String, topics.SORTIE, self._on_sortie),
+            (String, topics.AUTOPILOT_LIMITS, self._on_autopilot_limits),
+        ):
+            self.create_subscription(kind, topic, callback, topics.LATCHED_QOS)
         pairing = RoutePairing(self._on_route)
         self.create_subscription(Path, topics.PLAN, pairing.add_path, topics.LATCHED_QOS)
         self.create_subscription(
@@ -91,6 +105,7 @@ class FollowerNode(Node):
         """Command a stop: some velocity controllers would hold the last command for ever."""
         if (command := self._follower.stop()) is not None:
             self._publish(command, self._header())
+            self._following.publish(Bool(data=False))
             time.sleep(_LAST_COMMAND_S)  # lets DDS deliver it
         super().destroy_node()
 
@@ -100,14 +115,22 @@ class FollowerNode(Node):
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
 
-    def _check_frame(self, topic: str, header: Header) -> None:
-        if header.frame_id.lstrip("/") not in ("", self._frame_id.lstrip("/")):
-            raise InputError(f"{topic}: in frame '{header.frame_id}', not '{self._frame_id}'")
+    def _on_in_control(self, message: Bool) -> None:
+        self._follower.in_control = message.data
+
+    def _on_sortie(self, message: String) -> None:
+        self._follower.sortie_is_over = message.data == "home"
+
+    def _on_autopilot_limits(self, message: String) -> None:
+        try:
+            self._autopilot_limits = read_vertical_limits(message)
+        except InputError as error:
+            self.get_logger().warning(f"dropped {error}")
 
     def _on_odometry(self, message: Odometry) -> None:
         self._odom_offered = True
         try:
-            self._check_frame(topics.ODOM, message.header)
+            check_frame(topics.ODOM, message.header, self._frame_id)
             if now_s := self._now_s():
                 self._follower.observe(read_odometry(message, now_s))
         except InputError as error:
@@ -115,7 +138,7 @@ class FollowerNode(Node):
 
     def _on_route(self, path: Path, schedule: JointTrajectory) -> None:
         try:
-            self._check_frame(topics.PLAN, path.header)
+            check_frame(topics.PLAN, path.header, self._frame_id)
             self._follower.accept(self._now_s(), route_from_messages(path, schedule))
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
@@ -124,35 +147,43 @@ class FollowerNode(Node):
         header = self._header()
         if not (now_ns := stamp_ns(header.stamp)):  # no /clock yet
             return
-        values = self._settings
-        self._follower.settings = FollowerSettings(
+        values, follower = self._settings, self._follower
+        vertical = {
+            limit.name: min(
+                values["climb_speed_mps"], self._autopilot_limits.get(limit.name, math.inf)
+            )
+            for limit in VERTICAL_LIMITS
+        }
+        follower.settings = FollowerSettings(
             max_speed_mps=values["max_speed_mps"],
             max_accel_mps2=values["max_accel_mps2"],
-            climb_speed_mps=values["climb_speed_mps"],
             odom_timeout_s=values["odom_timeout_s"],
             # Unusable odometry still shows that there is a vehicle, and that we cannot see it.
             require_odom=values["require_odom"] or self._odom_offered,
+            **vertical,
         )
-        phase = self._follower.phase
-        if (command := self._follower.update(now_ns / 1e9)) is not None:
+        phase, following = follower.phase, follower.following
+        if (command := follower.update(now_ns / 1e9)) is not None:
             self._publish(command, header)
-        if self._follower.phase is not phase:
+        if follower.following != following:
+            self._following.publish(Bool(data=follower.following))
+        if follower.phase is not phase:
             self._report()
 
     def _publish(self, command: Command, header: Header) -> None:
         self._setpoints.publish(setpoint_message(command.setpoint, header))
         self._poses.publish(pose_message(command.setpoint, header))
         self._velocities.publish(twist_message(command.body_velocity_mps))
-        effort = array.array("d", command.power_w.tobytes())
-        self._powers.publish(JointState(header=header, name=list(command.user_ids), effort=effort))
+        radio = JointState(header=header, name=list(command.user_ids))
+        radio.effort = array.array("d", command.power_w.tobytes())
+        if command.band_share is not None:
+            radio.position = array.array("d", command.band_share.tobytes())
+        self._powers.publish(radio)
 
     def _report(self) -> None:
-        phase = self._follower.phase
-        text = phase.value if self._now_s() else "waiting for /clock"
-        well = phase in (Phase.CLIMBING, Phase.FOLLOWING)
-        if self._follower.plan_exceeds_limits:
-            text += "; the plan exceeds this node's max_speed_mps or max_accel_mps2, which hold"
-            well = False
+        phase, concerns = self._follower.phase, self._follower.concerns()
+        text = "; ".join([phase.value if self._now_s() else "waiting for /clock", *concerns])
+        well = phase in _WELL and not concerns
         level = DiagnosticStatus.OK if well else DiagnosticStatus.WARN
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if phase is Phase.STOPPED else level,
@@ -163,7 +194,7 @@ class FollowerNode(Node):
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=[status]))
         if text != self._reported:
             self._reported = text
-            if well or phase is Phase.NO_PLAN:
+            if well or phase in (Phase.NO_PLAN, Phase.STANDING_BY):
                 self.get_logger().info(text)
             else:
                 self.get_logger().warning(text)

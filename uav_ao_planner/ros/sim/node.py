@@ -1,4 +1,4 @@
-"""The `sim` node: a simulated multirotor that flies `setpoint` and publishes `odom`.
+"""The `sim` node: a simulated multirotor that flies `setpoint` and publishes `odom` and `battery`.
 
 With `use_sim_time` it is also the source of /clock.
 """
@@ -6,6 +6,7 @@ With `use_sim_time` it is also the source of /clock.
 from __future__ import annotations
 
 import dataclasses
+import math
 import sys
 import time
 
@@ -13,6 +14,8 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Bool, Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from uav_ao_planner.flight.follow.motion import Setpoint, rotation_matrix
@@ -22,7 +25,8 @@ from uav_ao_planner.ros.common import dds, topics
 from uav_ao_planner.ros.common.messages import stamp_s, to_stamp
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Option, Parameters, number
 from uav_ao_planner.ros.common.process import run_node, stop_requested
-from uav_ao_planner.ros.follower.messages import BODY_FRAME, fill, read_setpoint
+from uav_ao_planner.ros.common.vehicle_transform import VehicleTransform
+from uav_ao_planner.ros.follower.messages import BODY_FRAME, check_frame, fill, read_setpoint
 from uav_ao_planner.ros.sim.pacing import Peer, Stream
 from uav_ao_planner.vehicles.multirotor import Multirotor
 
@@ -41,12 +45,15 @@ OPTIONS = [
         Setting("real_time_factor", "", 0.01, 1000, "Top speed of /clock, with use_sim_time"), 1
     ),
     number(Setting("replan_period_s", "s", 1e-3, 1e5, "How long /clock runs between plans"), 1),
+    number(Setting("battery_s", "s", 1, 1e9, "How long a full battery hovers"), 7200),
 ]
 
 _TICK_S = 0.04
 _SETPOINT_TIMEOUT_S = 1.0
 _MAX_CATCH_UP_S = 1.0
 _POLL_S = 0.05
+_BATTERY_PERIOD_S = 0.5
+_FORCED_LANDING_MPS = 1.5
 
 
 class SimNode(Node):
@@ -62,9 +69,14 @@ class SimNode(Node):
         self._setpoint: Setpoint | None = None
         self._setpoint_time_s = self._heard_s = self._time_s
         self._hold_m = self._vehicle.position_m
+        self._battery_sent_s = -math.inf
+        self._flat = False
         self._follower, self._planner = Stream(_TICK_S), Peer()
 
         self._odometry = self.create_publisher(Odometry, topics.ODOM, topics.OUTPUT_QOS)
+        self._transform = VehicleTransform(self)
+        self._battery = self.create_publisher(BatteryState, topics.BATTERY, topics.OUTPUT_QOS)
+        self._in_control = self.create_publisher(Bool, topics.IN_CONTROL, topics.LATCHED_QOS)
         self.create_subscription(
             MultiDOFJointTrajectory, topics.SETPOINT, self._on_setpoint, topics.INPUT_QOS
         )
@@ -112,6 +124,7 @@ class SimNode(Node):
 
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
         try:
+            check_frame(topics.SETPOINT, message.header, self._settings["frame_id"])
             self._setpoint = read_setpoint(message)
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
@@ -128,20 +141,45 @@ class SimNode(Node):
         self._time_s = time_s
         if self._owns_clock:
             self._clock_out.publish(Clock(clock=to_stamp(time_s)))
-        self._odometry.publish(self._odometry_message())
+        odometry = self._odometry_message()
+        self._odometry.publish(odometry)
+        self._transform.publish(odometry)
+        if abs(time_s - self._battery_sent_s) >= _BATTERY_PERIOD_S:
+            self._battery_sent_s = time_s
+            self._report_battery(odometry.header)
+
+    def _report_battery(self, header: Header) -> None:
+        left = max(0.0, 1 - self._vehicle.energy_used_s / self._settings["battery_s"])
+        unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
+        self._battery.publish(
+            BatteryState(
+                header=header,
+                percentage=left,
+                present=True,
+                power_supply_status=BatteryState.POWER_SUPPLY_STATUS_DISCHARGING,
+                **dict.fromkeys(unmeasured, math.nan),
+            )
+        )
+        if not (left or self._flat):
+            self.get_logger().error("the battery is empty: landing here")
+            self._flat, self._hold_m = True, self._vehicle.position_m
+            self._in_control.publish(Bool(data=False))
 
     def _fly(self, duration_s: float) -> None:
-        vehicle, setpoint = self._vehicle, self._setpoint
+        vehicle, setpoint = self._vehicle, None if self._flat else self._setpoint
         if setpoint is not None and abs(self._time_s - self._heard_s) > _SETPOINT_TIMEOUT_S:
             self.get_logger().warning("setpoints have stopped: holding position")
             self._setpoint = setpoint = None
             self._hold_m = vehicle.position_m
-        if setpoint is not None:
+        if vehicle.on_ground and (setpoint is None or setpoint.position_m[2] <= 0):
+            vehicle.idle(duration_s)
+        elif setpoint is not None:
             position_m, velocity_mps, accel_mps2, yaw_rad = setpoint
             position_m = position_m + velocity_mps * (self._time_s - self._setpoint_time_s)
             vehicle.fly(duration_s, position_m, velocity_mps, accel_mps2, yaw_rad)
-        elif vehicle.on_ground:
-            vehicle.idle(duration_s)
+        elif self._flat:
+            self._hold_m[2] = vehicle.position_m[2]
+            vehicle.fly(duration_s, self._hold_m, (0.0, 0.0, -_FORCED_LANDING_MPS))
         else:
             vehicle.fly(duration_s, self._hold_m)
 
