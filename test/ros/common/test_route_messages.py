@@ -3,6 +3,7 @@
 from support.ros import rclpy  # isort: skip
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -45,6 +46,21 @@ def test_rclpy_reads_every_field_whatever_the_alignment(frame_id):
         assert {pose.header.frame_id for pose in path.poses} == {frame_id, path.header.frame_id}
         assert {pose.pose.orientation.w for pose in path.poses} == {1.0}
         assert not any(row.positions or row.velocities for row in schedule.points)
+
+
+@pytest.mark.parametrize("frame_id", ["map", "odom", "earth_fixed"])
+@pytest.mark.parametrize(("slots", "users"), [(1, 1), (2, 2), (7, 5)])
+def test_a_shared_band_travels_in_the_positions(frame_id, slots, users):
+    random = np.random.default_rng(users)
+    route = random_route(random, slots, [f"u{index}" for index in range(users)])
+    route = replace(route, band_share=random.dirichlet(np.ones(users), slots))
+    path, schedule = messages.route_to_messages(route, frame_id)
+    assert np.array_equal([row.positions for row in schedule.points], route.band_share)
+    assert np.array_equal(Published(path, schedule).power_w, route.power_w)
+    assert np.array_equal(messages.route_from_messages(path, schedule).band_share, route.band_share)
+    schedule.points[0].positions[0] += 0.5
+    with pytest.raises(InputError, match="not parts of 1"):
+        messages.route_from_messages(path, schedule)
 
 
 def test_a_route_survives_the_round_trip():

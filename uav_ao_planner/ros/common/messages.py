@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.flight.route import Route
+from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.ros.common.wire import NS_PER_S, path_bytes, schedule_bytes
 
@@ -51,7 +52,9 @@ def serialise_route(
     header_ns = first_ns + revision
     return (
         path_bytes(frame_id, header_ns, first_ns + offsets_ns, closed_m, route.altitude_m),
-        schedule_bytes(frame_id, header_ns, route.user_ids, offsets_ns[:-1], route.power_w),
+        schedule_bytes(
+            frame_id, header_ns, route.user_ids, offsets_ns[:-1], route.power_w, route.band_share
+        ),
     )
 
 
@@ -93,4 +96,16 @@ def route_from_messages(path: Path, schedule: JointTrajectory) -> Route:
         positions_m=np.ascontiguousarray(poses_m[:-1, :2]),
         power_w=power_w,
         lead_in_slots=int(loop_starts[0]),
+        band_share=_band_share(schedule),
     )
+
+
+def _band_share(schedule: JointTrajectory) -> Array | None:
+    if not any(len(point.positions) for point in schedule.points):
+        return None
+    if any(len(point.positions) != len(schedule.joint_names) for point in schedule.points):
+        raise InputError("power_schedule: with a shared band, each row needs every user's share")
+    share = np.array([point.positions for point in schedule.points], float)
+    if not ((share >= 0).all() and (share.sum(axis=1) <= 1 + 1e-6).all()):
+        raise InputError("power_schedule: the band shares of a slot are not parts of 1")
+    return share

@@ -28,26 +28,41 @@ def path_bytes(
     poses = np.zeros((len(stamps_ns), 7), "<f8")
     poses[:, :2], poses[:, 2], poses[:, 6] = positions_m, altitude_m, 1.0
     headers = np.hstack([_times(stamps_ns), _repeated(frame, len(poses))])
-    return _with_rows(head, headers, poses, _repeated(b"", len(poses)))
+    return _with_rows(head, headers, poses)
 
 
 def schedule_bytes(
-    frame_id: str, stamp_ns: int, names: Sequence[str], offsets_ns: Array, efforts: Array
+    frame_id: str,
+    stamp_ns: int,
+    names: Sequence[str],
+    offsets_ns: Array,
+    efforts: Array,
+    positions: Array | None = None,
 ) -> bytes:
-    """Return a trajectory_msgs/JointTrajectory whose points hold only (N, K) efforts and times."""
+    """Return a trajectory_msgs/JointTrajectory of times, (N, K) efforts and perhaps positions."""
     head = _time(stamp_ns) + _string(frame_id) + _count(len(names))
     head += b"".join(map(_string, names)) + _count(len(efforts))
-    lengths = struct.pack("<4I", 0, 0, 0, len(names))  # positions, velocities, accelerations
-    return _with_rows(head, _repeated(lengths, len(efforts)), efforts, _times(offsets_ns))
+    rows, empty, full = len(efforts), _count(0), _count(len(names))
+    if positions is None:
+        parts = [_repeated(3 * empty + full, rows)]
+    else:  # then come the velocities and the accelerations, both empty
+        parts = [_repeated(full, rows), positions, _repeated(2 * empty + full, rows)]
+    return _with_rows(head, *parts, efforts, _times(offsets_ns))
 
 
-def _with_rows(head: bytes, before: Array, doubles: Array, after: Array) -> bytes:
-    """Append rows made of bytes, then doubles on an 8-byte boundary, then more bytes."""
-    values = np.ascontiguousarray(doubles, "<f8").view(np.uint8)
+def _with_rows(head: bytes, *parts: Array) -> bytes:
+    """Append rows made of parts side by side: bytes, or doubles on an 8-byte boundary."""
 
     def rows(chosen: slice, offset: int) -> bytes:
-        padding = _repeated(bytes(-(offset + before.shape[1]) % 8), len(values))
-        return np.hstack([part[chosen] for part in (before, padding, values, after)]).tobytes()
+        columns = []
+        for part in (part[chosen] for part in parts):
+            if part.dtype != np.uint8:
+                columns.append(_repeated(bytes(-offset % 8), len(part)))
+                offset += -offset % 8
+                part = np.ascontiguousarray(part, "<f8").view(np.uint8)
+            columns.append(part)
+            offset += part.shape[1]
+        return np.hstack(columns).tobytes()
 
     head += rows(slice(1), len(head))
     return b"".join([_LITTLE_ENDIAN_CDR, head, rows(slice(1, None), len(head))])
