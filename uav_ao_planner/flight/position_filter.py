@@ -1,0 +1,137 @@
+"""A user's position, steadied so that neither noise nor a jump shakes the plan.
+
+The noise is measured from the fixes themselves, so a clean track passes through unchanged. A noisy
+one goes through a constant-velocity Kalman filter, and a user who stands is held in one place.
+Places are complex numbers here: east + north * 1j, in metres.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+
+_WANDER = 0.02  # m^2/s^3: how fast a walker's velocity drifts
+_FIRST_SPEED_MPS = 1.0
+_CLEAN_M, _MOST_NOISE_M = 0.25, 30.0  # of noise along one axis
+_MEDIAN_OF_SQUARED_ERROR = 2 * math.log(2)  # for unit noise along two axes
+# A fix is a jump when it is further from the prediction than these three allow together.
+_JUMP_M, _JUMP_MPS, _JUMP_NOISES = 5.0, 8.0, 5.0
+# A jump is believed after this many fixes, and any fix once nothing has differed for this long.
+_CONFIRMING_FIXES, _CONFIRMING_S = 3, 2.5
+# A user stands after keeping within so many noises of one place for so long; and moves on again.
+_STANDING_NOISES, _STANDING_S, _MOVING_NOISES = 1.5, 12.0, 2.2
+_STANDING_MPS = 0.5
+
+
+class PositionFilter:
+    """One user's fixes in; the place to plan for out."""
+
+    def __init__(self, time_s: float, place: complex) -> None:
+        self._fixes = deque([(time_s, place)], maxlen=2)  # the last that differ, jumps included
+        self._noises_m2: deque[float] = deque(maxlen=31)
+        self._noise_m, self._heard_s = 0.0, time_s
+        self._restart(time_s, place, 0j)
+
+    def _restart(self, time_s: float, place: complex, velocity: complex) -> None:
+        self._time_s, self._place, self._velocity, self._shown = time_s, place, velocity, place
+        self._covariance = (_MOST_NOISE_M**2, 0.0, _FIRST_SPEED_MPS**2)
+        self._jumps = 0
+        self._begin_stay(time_s, place)
+
+    def add(self, time_s: float, place: complex, stated_noise_m: float = 0.0) -> None:
+        """Take a fix. A receiver's own figure counts where noise drifts too slowly to be seen."""
+        unheard_s, self._heard_s = max(time_s - self._heard_s, 0.0), time_s
+        repeated = place == self._fixes[-1][1]
+        if repeated and not self._jumps:
+            return
+        if not repeated:
+            self._measure_noise(time_s, place, stated_noise_m)
+        step_s = max(time_s - self._time_s, 0.0)
+        predicted = self._place + self._velocity * step_s
+        allowed_m = _JUMP_M + _JUMP_MPS * unheard_s + _JUMP_NOISES * self._noise_m
+        if min(abs(place - predicted), abs(place - self._place)) <= allowed_m:
+            self._jumps = 0
+            self._correct(step_s, place, predicted)
+            self._time_s = time_s
+            self._hold(time_s, place)
+        elif self._jumps + 1 < _CONFIRMING_FIXES:
+            self._jumps += 1
+        else:
+            (before_s, before), _ = self._fixes
+            travels = not repeated and time_s > before_s and self._noise_m < _CLEAN_M
+            self._restart(time_s, place, (place - before) / (time_s - before_s) if travels else 0j)
+
+    def place_at(self, time_s: float, pace_s: float = 0.0) -> complex:
+        """Return the place to plan for. `pace_s` is the usual time between this user's fixes."""
+        since_s, last = self._fixes[-1]
+        if time_s - since_s > _CONFIRMING_S + 1.5 * pace_s:
+            self._noises_m2.clear()
+            self._noise_m = 0.0
+            self._restart(since_s, last, 0j)
+        return self._shown
+
+    def _begin_stay(self, time_s: float, place: complex) -> None:
+        self._stay_s, self._stay_sum, self._stay_count, self._standing = time_s, place, 1, False
+
+    def _measure_noise(self, time_s: float, place: complex, stated_m: float) -> None:
+        """From how far each fix lies off the line through its neighbours."""
+        (first_s, first), (middle_s, middle) = self._fixes[0], self._fixes[-1]
+        if len(self._fixes) == 2:
+            span_s = time_s - first_s
+            along = (middle_s - first_s) / span_s if span_s > 0 else 0.5
+            off_m2 = abs(first + (place - first) * along - middle) ** 2 / _MEDIAN_OF_SQUARED_ERROR
+            walked_m2 = _WANDER * span_s**3 / 48
+            self._noises_m2.append((off_m2 - walked_m2) / (1 + along**2 + (1 - along) ** 2))
+        self._fixes.append((time_s, place))
+        ranked = sorted(self._noises_m2)
+        seen_m2 = ranked[(len(ranked) - 1) // 2] if len(ranked) > 2 else 0.0
+        self._noise_m = min(max(math.sqrt(max(seen_m2, 0.0)), stated_m), _MOST_NOISE_M)
+
+    def _correct(self, step_s: float, place: complex, predicted: complex) -> None:
+        of_place, of_both, of_velocity = self._covariance
+        of_place += step_s * (2 * of_both + step_s * (of_velocity + _WANDER * step_s / 3))
+        of_both += step_s * (of_velocity + _WANDER * step_s / 2)
+        of_velocity += _WANDER * step_s
+        # Until the noise is known, the velocity must not be taken from two noisy fixes.
+        known = len(self._noises_m2) > 6
+        total = of_place + max(self._noise_m, _CLEAN_M if known else _JUMP_M) ** 2
+        self._place = predicted + (place - predicted) * of_place / total
+        self._velocity += (place - predicted) * of_both / total
+        kept = 1 - of_place / total
+        self._covariance = of_place * kept, of_both * kept, of_velocity - of_both**2 / total
+        if self._noise_m < _CLEAN_M:
+            self._place = place
+
+    def _hold(self, time_s: float, place: complex) -> None:
+        """Show the estimate, until it has stayed so long that the stay's mean is better."""
+        mean = self._stay_sum / self._stay_count
+        reach_m = self._noise_m * (_MOVING_NOISES if self._standing else _STANDING_NOISES) + 1.0
+        drift_m = abs(self._place - mean)
+        if self._noise_m < _CLEAN_M or drift_m > reach_m:
+            self._begin_stay(time_s, self._place)
+            self._shown = self._place
+            return
+        self._stay_sum, self._stay_count = self._stay_sum + place, self._stay_count + 1
+        if self._standing:
+            if abs(mean - self._shown) > self._noise_m:  # a step to one side, or a poor first mean
+                self._shown = mean
+        else:
+            slow = abs(self._velocity) < _STANDING_MPS
+            self._standing = slow and time_s - self._stay_s >= _STANDING_S
+            self._shown = mean if self._standing else self._place
+
+
+def filtered_track_m(times_s: Sequence[float] | Array, positions_m: Array) -> Array:
+    """Return what a planner would use after each fix of an (S, 2) track, seeing only the past."""
+    fixes = list(zip(map(float, times_s), (positions_m @ (1, 1j)).tolist(), strict=True))
+    steadied, shown, last_s = PositionFilter(*fixes[0]), [], fixes[0][0]
+    for time_s, place in fixes:
+        steadied.add(time_s, place)
+        shown.append(steadied.place_at(time_s, time_s - last_s))
+        last_s = time_s
+    return np.column_stack([np.real(shown), np.imag(shown)])
