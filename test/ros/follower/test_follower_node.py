@@ -2,6 +2,7 @@
 
 import math
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -157,7 +158,7 @@ def test_bad_and_unpaired_messages_are_not_flown_and_a_clock_reset_starts_afresh
     bench.plan(route_of(100.0, [(0, 0)]))
     bench.odom_frame = "odom"
     bench.wait_until_it_says("waiting for odometry")
-    bench.graph.wait_for(lambda: "in frame 'odom'" in bench.process.output, "why", each=bench.send)
+    bench.wait_until_it_says("dropped odom: wrong frame: 'odom', but frame_id is 'map'")
     assert not bench.setpoints
     bench.odom_frame = "map"
     bench.wait_until_it_says("following the plan")
@@ -196,18 +197,18 @@ def test_radio_diagnostics_and_following_agree_through_a_release_and_a_landing(b
         assert bench.diagnostics[-1].status[0].level == level
         assert (list(bench.powers[-1].effort), list(bench.powers[-1].position)) == (watts, shares)
 
-    bench.plan(route_of(99.0, [(0, 0)]))
+    bench.plan(replace(route_of(99.0, [(0, 0)]), band_share=np.array([[0.75, 0.25]])))
     bench.start()
     for _ in range(2):
         in_control.publish(Bool(data=True))
-        check("following the plan", DiagnosticStatus.OK, [1, 0.5], [])
+        check("following the plan", DiagnosticStatus.OK, [1, 0.5], [0.75, 0.25])
         in_control.publish(Bool(data=False))
-        check("standing by", DiagnosticStatus.WARN, [0, 0], [])
+        check("standing by", DiagnosticStatus.WARN, [0, 0], [0, 0])
 
     limits.publish(String(data='{"climb_speed_mps": 2.5, "descent_speed_mps": 0.8}'))
     in_control.publish(Bool(data=True))
     sortie.publish(String(data="home"))
-    check("landing at home", DiagnosticStatus.OK, [0, 0], [])
+    check("landing at home", DiagnosticStatus.OK, [0, 0], [0, 0])
     for text, cause in (("[1]", "a JSON object"), ('{"descent_speed_mps": -1}', "-1 is outside")):
         limits.publish(String(data=text))
         graph.wait_for(lambda cause=cause: cause in bench.process.output, "a warning")

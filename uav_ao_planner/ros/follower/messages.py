@@ -22,6 +22,7 @@ from uav_ao_planner.flight.follow.motion import Odometry, Setpoint, rotation_mat
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import MAX_COORDINATE_M, Setting
+from uav_ao_planner.ros.common.frames import Placement
 from uav_ao_planner.ros.common.messages import stamp_ns
 
 BODY_FRAME = "base_link"
@@ -95,13 +96,29 @@ def read_vertical_limits(message: String) -> dict[str, float]:
     }
 
 
-def read_odometry(message: nav_msgs.Odometry, time_s: float) -> Odometry:
-    """Return the vehicle's state, with the body-frame twist turned into the world frame."""
+def read_odometry(
+    message: nav_msgs.Odometry, time_s: float, placement: Placement | None = None
+) -> Odometry:
+    """Return the vehicle's state, with the body-frame twist turned into the world frame.
+
+    `placement` is how the message's frame lies in the world's, if they differ.
+    """
     pose = message.pose.pose
     position_m, body_mps = vector_of(pose.position), vector_of(message.twist.twist.linear)
     _check_range("odom", position_m, body_mps)
     rotation = _rotation("odom", pose.orientation)
+    if placement:
+        position_m, rotation = placement.point_m(position_m), placement.rotation @ rotation
     return Odometry(time_s, position_m, rotation @ body_mps, rotation)
+
+
+def in_vehicle_frame(setpoint: Setpoint, placement: Placement) -> Setpoint:
+    """Return a setpoint of the world in the frame that has this placement."""
+    position_m, velocity_mps, accel_mps2, yaw_rad = setpoint
+    heading = (math.cos(yaw_rad), math.sin(yaw_rad), 0.0)
+    vectors = [position_m - placement.translation_m, velocity_mps, accel_mps2, heading]
+    position_m, velocity_mps, accel_mps2, (east, north, _) = np.array(vectors) @ placement.rotation
+    return Setpoint(position_m, velocity_mps, accel_mps2, math.atan2(north, east))
 
 
 def read_setpoint(message: MultiDOFJointTrajectory) -> Setpoint:

@@ -22,6 +22,7 @@ from uav_ao_planner.flight.follow.follower import Command, Follower, FollowerSet
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import SETTINGS, Setting
 from uav_ao_planner.ros.common import dds, topics
+from uav_ao_planner.ros.common.frames import Frames, Placement
 from uav_ao_planner.ros.common.messages import route_from_messages, stamp_ns
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, flag, number
 from uav_ao_planner.ros.common.process import run_node
@@ -29,6 +30,7 @@ from uav_ao_planner.ros.follower.messages import (
     VERTICAL_LIMITS,
     RoutePairing,
     check_frame,
+    in_vehicle_frame,
     pose_message,
     read_odometry,
     read_vertical_limits,
@@ -65,7 +67,11 @@ class FollowerNode(Node):
         self._settings = Parameters(self, OPTIONS)
         self._frame_id = self._settings["frame_id"]
         self._follower = Follower()
+        self._frames = Frames(self)
+        self._vehicle_frame: tuple[str, Placement] | None = None  # unless it is ours
         self._odom_offered = False
+        self._odom_fault = ""
+        self._ticked_ns = 0
         self._autopilot_limits: dict[str, float] = {}
         self._reported = ""
 
@@ -119,7 +125,7 @@ class FollowerNode(Node):
         self._follower.in_control = message.data
 
     def _on_sortie(self, message: String) -> None:
-        self._follower.sortie_is_over = message.data == "home"
+        self._follower.sortie_is_over = message.data == topics.HOME
 
     def _on_autopilot_limits(self, message: String) -> None:
         try:
@@ -130,11 +136,16 @@ class FollowerNode(Node):
     def _on_odometry(self, message: Odometry) -> None:
         self._odom_offered = True
         try:
-            check_frame(topics.ODOM, message.header, self._frame_id)
-            if now_s := self._now_s():
-                self._follower.observe(read_odometry(message, now_s))
+            placement = self._frames.placement(message.header, self._frame_id)
+            vehicle = read_odometry(message, self._now_s(), placement)
         except InputError as error:
-            self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
+            self._odom_fault = f"dropped odom: {str(error).removeprefix('odom: ')}"
+            self.get_logger().warning(self._odom_fault, throttle_duration_sec=5.0)
+            return
+        self._odom_fault = ""
+        self._vehicle_frame = (message.header.frame_id, placement) if placement else None
+        if vehicle.time_s:
+            self._follower.observe(vehicle)
 
     def _on_route(self, path: Path, schedule: JointTrajectory) -> None:
         try:
@@ -147,6 +158,9 @@ class FollowerNode(Node):
         header = self._header()
         if not (now_ns := stamp_ns(header.stamp)):  # no /clock yet
             return
+        if now_ns < self._ticked_ns:
+            self._frames.forget()
+        self._ticked_ns = now_ns
         values, follower = self._settings, self._follower
         vertical = {
             limit.name: min(
@@ -171,8 +185,13 @@ class FollowerNode(Node):
             self._report()
 
     def _publish(self, command: Command, header: Header) -> None:
-        self._setpoints.publish(setpoint_message(command.setpoint, header))
-        self._poses.publish(pose_message(command.setpoint, header))
+        setpoint, steering = command.setpoint, header
+        if self._vehicle_frame:  # an autopilot knows no frame but that of its odometry
+            frame_id, placement = self._vehicle_frame
+            setpoint = in_vehicle_frame(setpoint, placement)
+            steering = Header(stamp=header.stamp, frame_id=frame_id)
+        self._setpoints.publish(setpoint_message(setpoint, steering))
+        self._poses.publish(pose_message(setpoint, steering))
         self._velocities.publish(twist_message(command.body_velocity_mps))
         radio = JointState(header=header, name=list(command.user_ids))
         radio.effort = array.array("d", command.power_w.tobytes())
@@ -182,6 +201,8 @@ class FollowerNode(Node):
 
     def _report(self) -> None:
         phase, concerns = self._follower.phase, self._follower.concerns()
+        if self._odom_fault and phase in (Phase.NO_ODOMETRY, Phase.STOPPED):
+            concerns.append(self._odom_fault)
         text = "; ".join([phase.value if self._now_s() else "waiting for /clock", *concerns])
         well = phase in _WELL and not concerns
         level = DiagnosticStatus.OK if well else DiagnosticStatus.WARN
