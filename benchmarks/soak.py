@@ -190,7 +190,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     if importlib.util.find_spec("numba"):  # so that loading it is part of the warm-up
-        importlib.import_module("uav_ao_planner.solver.kernels").compiled_kernels()
+        importlib.import_module("uav_ao_planner.solver.backend").compiled_kernels()
     tally, began_s = Counter(), time.monotonic()
     with tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
         judge, memory_mb = fly(graph, args, tally)  # raises as soon as a process dies unasked

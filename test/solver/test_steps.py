@@ -4,41 +4,53 @@ import numpy as np
 import pytest
 from support.scenarios import paper
 
-from uav_ao_planner.solver.alternation import Alternation
-from uav_ao_planner.solver.layout import MASS, MOMENT
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.tours import cold_starts
+from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 cp = pytest.importorskip("cvxpy", reason="cvxpy is not installed")
 
 WEIGHTED = [{"x": 90 * k - 200, "y": 37 * k * k % 300, "weight": 1 + k % 3} for k in range(5)]
 
 
+@pytest.mark.parametrize("band", ["equal", "shared"])
+@pytest.mark.parametrize("speed_mps", [50, 0.5])
 @pytest.mark.parametrize("power_w", [1e-4, 3e-3, 0.5])
 @pytest.mark.parametrize("peak_share", [None, 0.8, 1.1, 2.0])
-def test_power_step_is_optimal(kernels, power_w, peak_share):
+def test_power_step_is_optimal(kernels, band, speed_mps, power_w, peak_share):
     scenario = paper(
         users=WEIGHTED,
         slots=24,
+        max_speed_mps=speed_mps,
+        band=band,
         total_power_w=24 * power_w,
         peak_power_w=peak_share and peak_share * power_w,
     )
     problem = Problem(scenario, kernels)
-    path = cold_starts(problem)[0]
+    path, supply = cold_starts(problem)[0], problem.supply
     costs = 1 + ((path[:, None] - problem.users[:, :, None]) ** 2).sum(axis=0)
-    share = cp.Variable(costs.shape, nonneg=True)
-    rates = cp.sum(cp.log1p(cp.multiply(share, problem.budget / 24 / costs)), axis=1)
-    limits = [cp.sum(share) <= 24]
+    power, share = cp.Variable(costs.shape, nonneg=True), cp.Variable(costs.shape, nonneg=True)
+    snr = cp.multiply(power, supply.budget / 24 / costs)
+    rates = cp.sum(-cp.rel_entr(share, share + snr) if supply.shared else cp.log1p(snr), axis=1)
+    limits = [cp.sum(power) <= 24, cp.sum(share, axis=0) <= 1]
     if peak_share:
-        limits.append(cp.sum(share, axis=0) <= 24 * problem.peak / problem.budget)
-    best = cp.Problem(cp.Maximize(cp.min(rates / problem.weights)), limits).solve(cp.CLARABEL)
-    assert Alternation(problem, path).level(path) == pytest.approx(best, rel=1e-5)
+        limits.append(cp.sum(power, axis=0) <= 24 * supply.peak / supply.budget)
+    best = cp.Problem(cp.Maximize(cp.min(rates / supply.weights)), limits).solve(cp.CLARABEL)
+    allocator = problem.allocator()
+    allocator.fit_exactly(costs)
+    found = allocator.schedule(costs).min_rate_bps * 24 / supply.unit_bps
+    # A shared band is split by a soft maximum, which gives away a little.
+    assert best * (1 - (1e-3 if supply.shared else 1e-5)) < found < best * (1 + 1e-5)
 
 
 class FixedPull(Alternation):
     """The trajectory step alone, repeated on one pull."""
 
-    def power_step(self, path):
+    def retime(self):
+        return False
+
+    def power_step(self, path, pull, care):
         return 1.0
 
 
@@ -64,10 +76,10 @@ def test_trajectory_step_is_optimal(kernels, slots, limits):
     mass = rng.random(slots) * (np.arange(slots) % 4 != 3) * 1e-3
     targets = problem.users[:, np.arange(slots) * 6 // slots]
     run = FixedPull(problem, cold_starts(problem)[0])
-    run.own_power_step, run.pull[MASS], run.pull[MOMENT:] = True, mass, mass * targets
+    run.work.pull[MASS], run.work.pull[MOMENT:] = mass, mass * targets
     run.run(0.0, np.inf, 600)
 
-    max_step, max_bend, pinned, *start = problem.bounds
+    max_step, max_bend, pinned, *start = problem.bounds[:7]
     path, following = cp.Variable((2, slots)), np.roll(np.eye(slots), 1, axis=0)
     steps = path @ following - path
     kept = [cp.norm(steps, axis=0) <= max_step]
@@ -77,7 +89,7 @@ def test_trajectory_step_is_optimal(kernels, slots, limits):
         kept.append(path[:, 0] == start[:2])
     if pinned and max_bend:
         kept.append(cp.norm(steps[:, 0] - start[2:]) <= max_bend)
-    kept += [x * path[0] + y * path[1] <= offset for x, y, offset in problem.fence.T]
+    kept += [x * path[0] + y * path[1] <= offset for x, y, offset in problem.shapes.fence.T]
     cost = cp.sum(cp.square(path - targets) @ (mass * 1e3))
     best = cp.Problem(cp.Minimize(cost), kept).solve(cp.CLARABEL)
     path.value = run.path

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from uav_ao_planner import Scenario
-from uav_ao_planner.solver.kernels import compiled_kernels, vectorised_kernels
+from uav_ao_planner.solver.backend import compiled_kernels
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 
 PAPER = {
     "users": [[-300, 400], [-400, 400], [500, -200], [300, 980], [100, 200], [-800, 450]],
@@ -25,7 +26,7 @@ def paper(**changes):
 
 def kernels_named(name):
     if name == "numpy":
-        return vectorised_kernels()
+        return NUMPY_KERNELS
     pytest.importorskip("numba", reason="numba is not installed")
     return compiled_kernels()
 

@@ -12,7 +12,7 @@ from uav_ao_planner.model.errors import InfeasibleError, InputError
 from uav_ao_planner.model.limits import path_violations
 from uav_ao_planner.model.plan import Plan, checked_plan
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.starts.fallback import check_start, refuge_m
+from uav_ao_planner.solver.starts.fallback import check_start, plain_loop_m
 from uav_ao_planner.solver.starts.tours import initial_path_m
 from uav_ao_planner.solver.warm_start import warm_positions_m
 
@@ -80,4 +80,4 @@ def _safe_positions_m(scenario: Scenario, warm_start: Plan | None) -> Array:
         positions_m = warm_positions_m(scenario, warm_start)[0]
         if not path_violations(scenario, positions_m):
             return positions_m
-    return refuge_m(scenario)
+    return plain_loop_m(scenario)

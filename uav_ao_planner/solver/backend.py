@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import atexit
-import contextlib
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import warnings
+from functools import cache
 from pathlib import Path
 
-from uav_ao_planner.solver.kernels import Kernels, compiled_kernels, vectorised_kernels
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 
 _lock = threading.Lock()
 _compiled: Kernels | None = None
@@ -38,7 +40,7 @@ def choose(can_wait: bool) -> Kernels:
             _load()
         else:
             compile_in_background()
-    return vectorised_kernels() if _numpy_only or _compiled is None else _compiled
+    return NUMPY_KERNELS if _numpy_only or _compiled is None else _compiled
 
 
 def compile_in_background() -> None:
@@ -51,35 +53,72 @@ def compile_in_background() -> None:
         _loader.start()
 
 
-def _load() -> None:
+@cache
+def compiled_kernels(folder: Path | None = None) -> Kernels:
+    """Return the numba kernels, from the cache in `folder` or the usual one, or compiled now."""
+    from uav_ao_planner.solver.kernels.cache import COMPLETE, cache_folder
+    from uav_ao_planner.solver.kernels.numba.build import build
+
+    folder = folder or cache_folder()
+    kernels = build(folder)
+    if folder is not None and not (folder / COMPLETE).exists():
+        (folder / COMPLETE).touch()
+    return kernels
+
+
+def _load(*folder: Path) -> None:
     global _compiled
     with _lock:
         if _compiled is not None or _numpy_only:
             return
         try:
-            _compiled = compiled_kernels()
+            _compiled = compiled_kernels(*folder)
         except ImportError:
             use_numpy()
         except Exception as error:  # an old or mismatched numba fails in many ways
-            warnings.warn(f"numba failed, so the numpy path is used: {error}", stacklevel=2)
-            use_numpy()
+            _give_up(f"numba failed: {error}")
+
+
+def _give_up(reason: str) -> None:
+    if not _numpy_only:
+        warnings.warn(f"the numpy path is used, because {reason}", stacklevel=2)
+    use_numpy()
 
 
 def _fill_cache_and_load() -> None:
     """Compile in another process, since compiling here would hold the GIL for seconds."""
+    from uav_ao_planner.solver.kernels.cache import cache_folder
+
+    try:
+        folder = cache_folder() or _passing_folder()
+        failure = _compile_in_a_child(folder)
+    except OSError as error:
+        failure = str(error)
+    if failure:
+        _give_up(f"the kernels could not be compiled to disk: {failure}")
+    else:
+        _load(folder)
+
+
+def _passing_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="uav_ao_kernels_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _compile_in_a_child(folder: Path) -> str:
+    """Return why it failed, if it did."""
     root = str(Path(__file__).resolve().parents[2])
     program = (
-        f"import os, sys; sys.path[:] = {[root, *sys.path]!r}; hasattr(os, 'nice') and os.nice(10);"
-        "from uav_ao_planner.solver.kernels import compiled_kernels; compiled_kernels()"
+        f"import os, pathlib, sys; sys.path[:] = {[root, *sys.path]!r};"
+        f"hasattr(os, 'nice') and os.nice(10); from {__name__} import compiled_kernels;"
+        "compiled_kernels(pathlib.Path(sys.argv[1]))"
     )
-    quiet = subprocess.DEVNULL
-    with contextlib.suppress(OSError):
-        child = subprocess.Popen(
-            [sys.executable, "-c", program], stdin=quiet, stdout=quiet, stderr=quiet
-        )
-        atexit.register(_stop, child)
-        child.wait()
-    _load()
+    quiet, command = subprocess.DEVNULL, [sys.executable, "-c", program, str(folder)]
+    child = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE)
+    atexit.register(_stop, child)
+    lines = child.communicate()[1].decode(errors="replace").strip().splitlines()
+    return (lines or [f"exit code {child.returncode}"])[-1] if child.returncode else ""
 
 
 def _stop(child: subprocess.Popen[bytes]) -> None:

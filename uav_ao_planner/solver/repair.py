@@ -7,12 +7,16 @@ from typing import NamedTuple
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.limits import path_violations
-from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.kernels.iteration import SWEEPS
+from uav_ao_planner.solver.kernels.workspace import Workspace
 from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 # Shrinking a path by this share costs less of the rate than that.
 _HARMLESS_SHRINK = 3e-4
 _ROUNDS, _ROUNDS_WHEN_LATE = 50, 8
+# What the penalties are multiplied by in each of the first rounds.
+_STIFFENING, _STIFFENING_ROUNDS = 4.0, 6
 
 
 class SafePath(NamedTuple):
@@ -24,38 +28,35 @@ class SafePath(NamedTuple):
 
 def checked(problem: Problem, positions_m: Array) -> SafePath | None:
     """Return the positions as a `SafePath` if, rounded as they are, they keep every limit."""
-    if problem.repeats > 1:
-        path, quick = problem.scaled(positions_m[:1]), False
-    else:
-        path = problem.kernels.to_units(positions_m, problem.frame)
-        # A shortcut for most paths. Those exactly on a limit take the full check.
-        quick = problem.excess(path) <= 1.0 and problem.begins_right(positions_m)
-    if quick or not path_violations(problem.scenario, positions_m):
-        return SafePath(positions_m, path)
-    return None
+    if path_violations(problem.scenario, positions_m, problem.kernels.path_extremes):
+        return None
+    return SafePath(
+        positions_m, problem.kernels.to_units(positions_m[: problem.slots], problem.frame)
+    )
 
 
-def settle(run: Alternation, deadline: float) -> SafePath | None:
+def repair(run: Alternation, deadline: float) -> SafePath | None:
     """Return a path near the run's that keeps every limit, if one is found.
 
-    Tightening removes most of the excess. With no start and no airspace, the rest goes by
-    shrinking the path. Otherwise the margins of `Problem` take it.
+    More sweeps with rising penalties remove most of the excess. With no start and no airspace, the
+    rest goes by shrinking the path. Otherwise the margins of `Problem` take it.
     """
-    problem = run.problem
-    path, excess = problem.kernels.tighten(
-        run.pull,
-        run.path,
-        run.splits,
-        problem.bounds,
-        problem.fence,
-        problem.zones,
-        problem.limits,
-        1.0 + _HARMLESS_SHRINK if problem.free else 1.0,
-        _ROUNDS if perf_counter() < deadline else _ROUNDS_WHEN_LATE,
-    )
+    problem, work = run.problem, run.work
+    allowed, kernels = 1.0 + _HARMLESS_SHRINK * problem.free, problem.kernels
+    if (excess := kernels.excess(work)) > allowed:
+        # On copies, since the soft state is the better warm start.
+        bounds, shapes, path, _, pull, splits, progress = work
+        work = Workspace(bounds, shapes, path.copy(), path.copy(), pull, splits.copy(), progress)
+        for done in range(_ROUNDS if perf_counter() < deadline else _ROUNDS_WHEN_LATE):
+            if done < _STIFFENING_ROUNDS:
+                kernels.advance(work, _STIFFENING, SWEEPS, 0.0)
+            else:
+                kernels.advance(work, 1.0, 4 * SWEEPS, 0.0)
+            if not (excess := kernels.excess(work)) > allowed:
+                break
     shrink = 1.0
     if problem.free and excess > 0.999:
         shrink = (1.0 - problem.rounding / min(problem.max_step, problem.max_bend)) / max(
             excess, 1.0
         )
-    return checked(problem, problem.metres(path, shrink))
+    return checked(problem, problem.metres(work.path, shrink))

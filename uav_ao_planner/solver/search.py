@@ -9,16 +9,16 @@ from time import perf_counter
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import path_violations
-from uav_ao_planner.model.plan import Status
-from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.kernels.shapes import OPEN_SKY
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.repair import SafePath, checked, settle
+from uav_ao_planner.solver.repair import SafePath, checked, repair
 from uav_ao_planner.solver.starts.coarse import coarsened, refined
 from uav_ao_planner.solver.starts.detours import detours, rerouted
-from uav_ao_planner.solver.starts.fallback import refuges
+from uav_ao_planner.solver.starts.fallback import plain_loops
 from uav_ao_planner.solver.starts.tours import cold_starts
+from uav_ao_planner.solver.trajectory.alternation import Alternation, Ending
 
-Outcome = tuple[Alternation, Status, SafePath]
+Outcome = tuple[Alternation, Ending, SafePath]
 
 # Each heat's steps, and how far behind the leader a run may be after it. With no start and no
 # airspace, the order of the runs shows sooner.
@@ -32,11 +32,11 @@ _MOST_FINALISTS = 3
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
     _enter(problem, runs, _first_paths(problem, deadline), deadline)
-    if problem.zones.size and perf_counter() < deadline:
+    if problem.shapes.zones.size and perf_counter() < deadline:
         paths = [rerouted(problem, path) for path in _without_zones(problem, deadline)]
         _enter(problem, runs, paths, deadline)
     _race(runs, deadline)
-    for _ in range(_DETOUR_ROUNDS if problem.zones.size else 0):
+    for _ in range(_DETOUR_ROUNDS if problem.shapes.zones.size else 0):
         if perf_counter() >= deadline or (leader := runs[0]).hopeless:
             break
         _enter(problem, runs, detours(problem, leader.path), deadline)
@@ -50,9 +50,9 @@ def finish(
 ) -> Outcome:
     """Return the best run that ends in a safe path, or else the best safe path known."""
     for run in runs[:_MOST_FINALISTS]:
-        status = run.run(problem.tolerance, deadline)
-        if not run.hopeless and (safe := settle(run, deadline)):
-            return run, status, safe
+        ending = run.run(problem.tolerance, deadline)
+        if not run.hopeless and (safe := repair(run, deadline)):
+            return run, ending, safe
         if perf_counter() >= deadline:
             break
     if warm_m is not None and (safe := checked(problem, warm_m)):
@@ -62,7 +62,7 @@ def finish(
 
 def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outcome:
     """Grow a path from a plain loop. With no safe one to fall back on, time does not count."""
-    plain, late = refuges(problem), perf_counter() >= deadline
+    plain, late = plain_loops(problem), perf_counter() >= deadline
     known = next(filter(None, (checked(problem, problem.metres(path)) for path in plain)), None)
     if not (known and late):
         fresh: list[Alternation] = []
@@ -71,9 +71,9 @@ def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outco
             search(problem, fresh, patience)
         for run in fresh[:_MOST_FINALISTS] + [Alternation(problem, path.copy()) for path in plain]:
             runs.append(run)
-            status = run.run(problem.tolerance, patience)
-            if not run.hopeless and (safe := settle(run, patience)):
-                return run, status, safe
+            ending = run.run(problem.tolerance, patience)
+            if not run.hopeless and (safe := repair(run, patience)):
+                return run, ending, safe
     if known is None:
         broken = path_violations(problem.scenario, problem.metres(plain[0]))[-1]
         raise InfeasibleError(
@@ -83,8 +83,8 @@ def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outco
 
 
 def _as_it_is(problem: Problem, safe: SafePath, deadline: float) -> Outcome:
-    status: Status = "time_limit" if perf_counter() >= deadline else "iteration_limit"
-    return Alternation(problem, safe.path.copy()), status, safe
+    ending: Ending = "time_limit" if perf_counter() >= deadline else "stalled"
+    return Alternation(problem, safe.path.copy()), ending, safe
 
 
 def _first_paths(problem: Problem, deadline: float) -> list[Array]:
@@ -107,8 +107,8 @@ def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadli
 def _without_zones(problem: Problem, deadline: float) -> list[Array]:
     """Return rough solutions with the zones taken away."""
     open_sky = copy.copy(problem)
-    open_sky.zones = problem.zones[:, :0].copy()
-    open_sky.split_count = 3 if problem.fence.size else 2
+    open_sky.shapes = problem.shapes._replace(zones=OPEN_SKY.zones)
+    open_sky.split_count = 3 if problem.shapes.fence.size else 2
     runs = [Alternation(open_sky, path) for path in cold_starts(open_sky)]
     for run in runs:
         run.run(10 * _HEAT_TOLERANCE, deadline, _HEATS[0][0])

@@ -1,4 +1,4 @@
-"""The driver: starts, the alternation, and a plan that keeps every limit."""
+"""The driver: starts, the alternation, and a plan that has passed the checker."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ from time import perf_counter
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
-from uav_ao_planner.model.limits import SLACK, power_violations
-from uav_ao_planner.model.plan import Plan, Status
-from uav_ao_planner.model.rates import bps_per_nat
+from uav_ao_planner.model.limits import band_violations, power_violations
+from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
-from uav_ao_planner.solver.alternation import Alternation
-from uav_ao_planner.solver.kernels import Kernels
+from uav_ao_planner.solver.allocation.base import Schedule
+from uav_ao_planner.solver.allocation.water_filling import WaterFilling
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import checked
 from uav_ao_planner.solver.search import Outcome, finish, search
 from uav_ao_planner.solver.starts.fallback import check_start
+from uav_ao_planner.solver.trajectory.alternation import Alternation
 from uav_ao_planner.solver.warm_start import Memory, is_stale, resume, warm_positions_m
 
 # A converged path is kept, with new powers, while a step would gain less than this share. That is
@@ -40,12 +41,39 @@ def solve_admm(
     runs: list[Alternation] = []
     if warm_start is None or problem.slots == 1:
         search(problem, runs, deadline)
-        run, status, safe = finish(problem, runs, deadline, None)
-        run.level(safe.path)
+        run, ending, safe = finish(problem, runs, deadline, None)
     else:
-        run, status, safe = _solve_warm(problem, warm_start, runs, deadline)
-    iterations = runs[0].iterations if len(runs) == 1 else sum(each.iterations for each in runs)
-    return _plan(run, status, safe.positions_m, safe.path, iterations, began)
+        run, ending, safe = _solve_warm(problem, warm_start, runs, deadline)
+    run.allocator.fit_exactly(costs := problem.links.costs(safe.path))
+    power_w, band_share, rates_bps, objective_bps = run.allocator.schedule(costs)
+    if problem.repeats > 1:
+        power_w = power_w.repeat(problem.repeats, axis=0)
+        band_share = None if band_share is None else band_share.repeat(problem.repeats, axis=0)
+    broken = power_violations(scenario, power_w, problem.kernels.power_extremes)
+    if broken := broken + band_violations(scenario, band_share):
+        raise InfeasibleError(*broken[0])
+    return Plan(
+        scenario,
+        "iteration_limit" if ending == "stalled" else ending,
+        safe.positions_m,
+        power_w,
+        rates_bps,
+        objective_bps,
+        runs[0].iterations if len(runs) == 1 else sum(each.iterations for each in runs),
+        perf_counter() - began,
+        Memory(safe.positions_m, problem.likeness, run.allocator, run.work.splits),
+        band_share,
+    )
+
+
+def best_schedule(
+    scenario: Scenario, positions_m: Array, kernels: Kernels | None = None
+) -> Schedule:
+    """Return the best powers and band shares for a given path, (N, 2)."""
+    problem = Problem(scenario, kernels or NUMPY_KERNELS, may_stand=False)
+    allocator, costs = problem.allocator(), problem.links.costs(problem.scaled(positions_m))
+    allocator.fit_exactly(costs)
+    return allocator.schedule(costs)
 
 
 def _solve_warm(problem: Problem, plan: Plan, runs: list[Alternation], deadline: float) -> Outcome:
@@ -59,38 +87,13 @@ def _solve_warm(problem: Problem, plan: Plan, runs: list[Alternation], deadline:
         and resumed.run(_NO_NEWS, deadline, 1) == "converged"
         and (warm := checked(problem, warm_m))
     ):
-        resumed.level(warm.path)
         return resumed, "converged", warm
-    run, status, safe = finish(problem, runs, deadline, warm_m)
-    rate = run.level(safe.path)
-    if rate < resumed.first_rate and (warm := checked(problem, warm_m)):
-        if run.level(warm.path) > rate:
-            return run, status, warm
-        run.level(safe.path)
-    return run, status, safe
-
-
-def _plan(
-    run: Alternation, status: Status, positions_m: Array, path: Array, iterations: int, began: float
-) -> Plan:
-    """Add the checked power schedule for the run's water levels to a checked path."""
-    problem, scenario = run.problem, run.problem.scenario
-    power_w, rates_bps, objective_bps, total_w = problem.kernels.schedule(
-        problem.users,
-        problem.weights,
-        path,
-        run.levels,
-        run.prices,
-        (problem.budget, problem.peak),
-        (problem.unit_w, bps_per_nat(scenario, len(run.levels)) / problem.slots),
-    )
-    if problem.repeats > 1:
-        power_w = power_w.repeat(problem.repeats, axis=0)
-    quick = not problem.capped and total_w <= problem.budget * problem.unit_w * (1 + SLACK)
-    if not quick and (broken := power_violations(scenario, power_w)):
-        raise InfeasibleError(*broken[0])
-    memory = Memory(positions_m, problem.likeness, run.levels, run.splits)
-    took_s = perf_counter() - began
-    return Plan(
-        scenario, status, positions_m, power_w, rates_bps, objective_bps, iterations, took_s, memory
-    )
+    run, ending, safe = finish(problem, runs, deadline, warm_m)
+    rate = run.allocator.fit_exactly(problem.links.costs(safe.path))
+    if (
+        rate < resumed.first_rate * (1.0 if type(run.allocator) is WaterFilling else 1.01)
+        and (warm := checked(problem, warm_m))
+        and run.allocator.fit_exactly(problem.links.costs(warm.path)) > rate
+    ):
+        return run, ending, warm
+    return run, ending, safe

@@ -10,10 +10,11 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.alternation import Alternation
-from uav_ao_planner.solver.layout import COPY, FORCE, PLACE
+from uav_ao_planner.solver.allocation.base import Allocator
+from uav_ao_planner.solver.kernels.workspace import COPY, FORCE, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.coarse import refined
+from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 
 class Memory(NamedTuple):
@@ -21,7 +22,7 @@ class Memory(NamedTuple):
 
     positions_m: Array
     likeness: tuple[float, ...]
-    levels: Array
+    allocator: Allocator
     splits: Array
 
 
@@ -46,7 +47,7 @@ def warm_positions_m(scenario: Scenario, plan: Plan) -> tuple[Array, int]:
 
 def resume(problem: Problem, plan: Plan, positions_m: Array, first_slot: int) -> Alternation:
     """Return an alternation that goes on from the plan, given what `warm_positions_m` returned."""
-    path, memory = problem.kernels.to_units(positions_m, problem.frame), plan._solver_state
+    path, memory = problem.scaled(positions_m), plan._solver_state
     if (
         memory is None
         or memory.positions_m is not plan.positions_m
@@ -58,17 +59,22 @@ def resume(problem: Problem, plan: Plan, positions_m: Array, first_slot: int) ->
         old.user_ids == new.user_ids
         and (old.bandwidth_hz, old.noise_dbm_per_hz, old.gain_at_1m_db)
         == (new.bandwidth_hz, new.noise_dbm_per_hz, new.gain_at_1m_db)
+        and type(old.channel) is type(new.channel)
         and 0.5 < old.budget_w / new.budget_w < 2
     )
     splits = _rotated(memory.splits, first_slot)
     if problem.walled:
         splits[PLACE, COPY:FORCE] = path
-    return Alternation(problem, path, memory.levels.copy() if same_radio else None, splits)
+    run = Alternation(problem, path, None, splits)
+    if same_radio:
+        run.allocator.begin_at(memory.allocator)
+    return run
 
 
 def is_stale(new: Scenario, old: Scenario) -> bool:
     """Return whether so much has changed that a fresh tour may beat the old plan's."""
-    if (old.user_ids, old.slots, old.max_speed_mps, old.slot_s) != (
+    if (old.band, old.user_ids, old.slots, old.max_speed_mps, old.slot_s) != (
+        new.band,
         new.user_ids,
         new.slots,
         new.max_speed_mps,

@@ -21,11 +21,11 @@ from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 from uav_ao_planner.model.settings import MAX_SLOTS, MAX_USER_SLOTS
 from uav_ao_planner.solver import backend
-from uav_ao_planner.solver.alternation import Alternation
-from uav_ao_planner.solver.kernels import vectorised_kernels
-from uav_ao_planner.solver.layout import MASS, MOMENT
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.repair import settle
+from uav_ao_planner.solver.repair import repair
+from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 _FEWEST_SLOTS = 8
 _FIRST_STEPS, _LATER_STEPS = 20, 3
@@ -53,13 +53,13 @@ class CatchUp(NamedTuple):
 def can_catch_up(scenario: Scenario) -> bool:
     """Return whether the vehicle can move, on a lap neither too short nor too long for this."""
     most = min(MAX_SLOTS, MAX_USER_SLOTS // len(scenario.user_ids)) // 2
-    moves = Problem(scenario, vectorised_kernels()).slots > 1
+    moves = Problem(scenario, NUMPY_KERNELS).slots > 1
     return moves and _FEWEST_SLOTS <= scenario.slots <= most
 
 
 def begin(solver: Solver, start: Start, loop: Plan, shares: Shares) -> CatchUp:
     """Return the best of a few first paths. `loop` begins at `start`, and is one of them."""
-    slots, along = len(shares.prices), CatchUp(np.tile(loop.positions_m, (2, 1)))
+    slots, along = shares.slots, CatchUp(np.tile(loop.positions_m, (2, 1)))
     found = [improve(solver, start, along, shares)]
     for path_m in _open_tours(start, loop, slots):
         if perf_counter() < solver.deadline_s:
@@ -70,11 +70,9 @@ def begin(solver: Solver, start: Start, loop: Plan, shares: Shares) -> CatchUp:
 def improve(solver: Solver, start: Start, guess: CatchUp, shares: Shares) -> CatchUp:
     """Return a better path for the slots of `shares`, or the guess, which keeps the limits."""
     steps = _FIRST_STEPS
-    if (earlier := guess.shares) is not None:
-        slots, steps = len(shares.prices), _LATER_STEPS
-        if shares.peak == earlier.peak:
-            shares.prices = earlier.prices[-slots:]
-        shares.target = earlier.target * slots / len(earlier.prices)
+    if guess.shares is not None:
+        steps = _LATER_STEPS
+        shares.resume(guess.shares)
     return _optimised(solver, start, guess, shares, steps) or CatchUp(guess.path_m, None, shares)
 
 
@@ -85,8 +83,8 @@ def _optimised(
     problem = Problem(replace(solver.scenario, slots=len(guess.path_m), start=start), kernels)
     run = _OpenPath(problem, guess, shares)
     run.run(_TOLERANCE, solver.deadline_s, steps)
-    safe = None if run.hopeless else settle(run, solver.deadline_s)
-    return None if safe is None else CatchUp(safe.positions_m, run.splits, shares)
+    safe = None if run.hopeless else repair(run, solver.deadline_s)
+    return None if safe is None else CatchUp(safe.positions_m, run.work.splits, shares)
 
 
 def _open_tours(start: Start, loop: Plan, slots: int) -> Iterator[Array]:
@@ -115,21 +113,21 @@ class _OpenPath(Alternation):
     """The solver's alternation, with `Shares` as its power step."""
 
     def __init__(self, problem: Problem, guess: CatchUp, shares: Shares) -> None:
-        super().__init__(problem, problem.scaled(guess.path_m), np.ones(1), guess.splits)
-        self.own_power_step, self._shares = True, shares
-        self._centre_m, self._unit_m = np.array(problem.frame[:2])[:, None], problem.frame[2]
-        self._users = (shares.users_m - self._centre_m[:, :, None]) / self._unit_m
+        super().__init__(problem, problem.scaled(guess.path_m), shares.allocator, guess.splits)
+        self.links, self._shares = shares.links, shares
         self._earlier = None if guess.shares is None else self.path[:, : len(_HOLD)].copy()
 
-    def power_step(self, path: Array) -> float:
-        shares, served = self._shares, self._users.shape[2]
-        snrs, _ = shares.fill(path[:, :served] * self._unit_m + self._centre_m)
-        snrs = snrs / (shares.lap_data * (shares.levels @ shares.weights))
-        self.pull[:] = 0.0
-        self.pull[MASS, :served] = snrs.sum(axis=0)
-        self.pull[MOMENT:, :served] = np.einsum("xkn,kn->xn", self._users, snrs)
+    def retime(self) -> bool:
+        return False
+
+    def power_step(self, path: Array, pull: Array, care: float) -> float:
+        shares, served = self._shares, self._shares.slots
+        costs = self.links.survey(path[:, :served])
+        self.allocator.fit(costs, care)
+        pull[:] = 0.0
+        self.links.pull(self.allocator.marginals(costs, shares.lap_data), pull[:, :served])
         if self._earlier is not None:
-            hold = _HOLD * self.pull[MASS, :served].mean()
-            self.pull[MASS, : len(hold)] += hold
-            self.pull[MOMENT:, : len(hold)] += hold * self._earlier
+            hold = _HOLD * pull[MASS, :served].mean()
+            pull[MASS, : len(hold)] += hold
+            pull[MOMENT:, : len(hold)] += hold * self._earlier
         return shares.lap_data

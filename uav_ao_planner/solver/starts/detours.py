@@ -45,7 +45,7 @@ def _flips(problem: Problem, path: Array, stops: Loop) -> list[Loop]:
     """For each stretch that hugs a zone, longest first: the loop by way of the zone's far side."""
     points, count = path[0] + 1j * path[1], len(stops.points)
     found = []
-    for x, y, radius in problem.zones.T:
+    for x, y, radius in problem.shapes.zones.T:
         centre = complex(x, y)
         touching = np.flatnonzero(np.abs(points - centre) < 1.01 * radius + 0.2 * problem.max_step)
         near = np.abs(stops.points - centre) < 1.3 * radius

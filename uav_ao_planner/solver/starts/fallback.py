@@ -11,7 +11,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import SLACK, SLACK_M
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.kernels import vectorised_kernels
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.routing import free_places
 
@@ -39,7 +39,7 @@ def check_start(scenario: Scenario) -> None:
         raise InfeasibleError("max_accel_mps2", reason)
 
 
-def refuges(problem: Problem) -> list[Array]:
+def plain_loops(problem: Problem) -> list[Array]:
     """Return (2, N) loops that go nowhere: a hover or, from a moving start, a shuttle and circles.
 
     The first keeps the speed and acceleration limits. From a moving start, any may break others.
@@ -64,7 +64,7 @@ def refuges(problem: Problem) -> list[Array]:
     return [np.array([loop.real, loop.imag]) for loop in loops]
 
 
-def refuge_m(scenario: Scenario) -> Array:
-    """Return the first of the `refuges` as (N, 2) metres."""
-    problem = Problem(scenario, vectorised_kernels())
-    return problem.metres(refuges(problem)[0])
+def plain_loop_m(scenario: Scenario) -> Array:
+    """Return the first of the `plain_loops` as (N, 2) metres."""
+    problem = Problem(scenario, NUMPY_KERNELS)
+    return problem.metres(plain_loops(problem)[0])

@@ -22,21 +22,21 @@ _MOST_FULLY_LINKED = 160
 
 def inside_fence(problem: Problem, points: Array) -> Array:
     """Return the nearest points that the fence allows."""
-    if not problem.fence.size:
+    if not problem.shapes.fence.size:
         return points
-    from uav_ao_planner.solver.vectorised.airspace import move_inside
+    from uav_ao_planner.solver.kernels.numpy.airspace import move_inside
 
     planar = np.array([points.real, points.imag])
-    move_inside(problem.fence[:, :, None].repeat(len(points), axis=2), planar)
+    move_inside(problem.shapes.fence[:, :, None].repeat(len(points), axis=2), planar)
     return np.asarray(planar[0] + 1j * planar[1])
 
 
 def free_places(problem: Problem, wanted: Array) -> Array:
     """Return allowed points: near the wanted ones, and around each zone."""
     places = inside_fence(problem, wanted)
-    if not problem.zones.size:
+    if not problem.shapes.zones.size:
         return places
-    centres, radii = problem.zones[0] + 1j * problem.zones[1], problem.zones[2]
+    centres, radii = problem.shapes.zones[0] + 1j * problem.shapes.zones[1], problem.shapes.zones[2]
     offsets, rims = places[:, None] - centres, radii * _RING_SCALE
     point, zone = np.nonzero(np.abs(offsets) < radii)
     pushed = centres[zone] + rims[zone] * np.exp(1j * np.angle(offsets[point, zone]))
@@ -83,7 +83,7 @@ class Roads:
         self.places = places = np.append(problem.start, places) if problem.pinned else places
         planar = np.column_stack([places.real, places.imag])
         first, second = _pairs(planar)
-        for zone in problem.zones.T - (0.0, 0.0, 1.001 * problem.margin):
+        for zone in problem.shapes.zones.T - (0.0, 0.0, 1.001 * problem.margin):
             clear = zone_depth_m(zone[None], planar[first], planar[second])[:, 0] <= 0
             first, second = first[clear], second[clear]
         lengths = np.tile(np.abs(places[first] - places[second]) + 1e-6, 2)

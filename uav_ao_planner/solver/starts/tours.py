@@ -7,8 +7,9 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
+from uav_ao_planner.solver.kernels.lap import ABOUT_CENTRE, ABOUT_START
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts.loops import Loop, fly
+from uav_ao_planner.solver.starts.loops import Loop
 from uav_ao_planner.solver.starts.routing import Roads, inside_fence
 
 # The tour costs the square of its stops, and a short lap cannot follow many.
@@ -33,11 +34,12 @@ def cold_starts(problem: Problem) -> list[Array]:
         points = inside_fence(problem, stops[0] + 1j * stops[1])
         if problem.pinned:
             points, shares = np.append(problem.start, points), np.append(0.0, shares)
-        if problem.zones.size:
+        if problem.shapes.zones.size:
             return _around_zones(problem, points, shares)
         stops = np.array([points.real, points.imag])
     orders = _tours(problem, problem.kernels.distances_between(stops), shares)
-    return [fly(problem, stops, shares, order, True) for order in orders]
+    lap = problem.slots, problem.max_step, ABOUT_START if problem.pinned else ABOUT_CENTRE
+    return [problem.kernels.fly(stops, shares, order, *lap) for order in orders]
 
 
 def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]:
@@ -62,7 +64,7 @@ def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
     tours = [problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2)]
     # With time to reach most users, doubling back past them can beat crossing empty ground.
     length = _length(ranked, tours[0])
-    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.zones.size:
+    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.shapes.zones.size:
         other = problem.kernels.shortest_tour(ranked**_LONG_LEG_AVERSION, 1)
         if 1e-9 * length < abs(_length(ranked, other) - length) < _MOST_EXTRA_LENGTH * length:
             tours.append(other)

@@ -1,0 +1,1 @@
+"""The power step: powers, band shares and prices for given costs."""

@@ -1,0 +1,84 @@
+"""The power step where users compete: for a capped slot, for a shared band, or from behind."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.allocation.base import EQUAL_SHARES, Allocator, Supply
+from uav_ao_planner.solver.kernels.iteration import ROUGH_FILL
+from uav_ao_planner.solver.kernels.levels import ERROR, TYPICAL_WORTH
+from uav_ao_planner.solver.kernels.table import Kernels
+from uav_ao_planner.solver.kernels.workspace import Handicap, Water
+
+_NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
+# As in water-filling, with an equal band and with a shared one, whose bids are of second order.
+_WEAKEST_SNR = (1e-6, 1e-3)
+_ROUGH_GAP, _EXACT_GAP = 0.008, 1e-6
+# A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
+_FIRST_WARMTHS, _WARMTH, _LAST_WARMTHS = (0.5, 0.12), 0.03, (0.008, 0.002)
+
+
+class PricedFilling(Allocator):
+    """Water-filling with a price on each capped slot, and a shared band sold to the best bids."""
+
+    def __init__(self, supply: Supply, kernels: Kernels, handicap: Handicap = _NO_HANDICAP) -> None:
+        super().__init__(supply, kernels)
+        self.steady, self._handicap = supply.peak >= supply.budget, handicap
+        count, self._boost = len(supply.weights), 0.0
+        self._memory = np.array([1e-3, 0.0, 0.0, 0.0])
+        shares = np.empty((count, supply.slots)) if supply.shared else EQUAL_SHARES
+        levels, prices = np.zeros(count), np.ones(supply.slots)
+        self.water = Water(supply.weights, levels, prices, shares, supply.budget, supply.peak)
+
+    def begin_at(self, earlier: Allocator) -> None:
+        super().begin_at(earlier)
+        if isinstance(earlier, PricedFilling):
+            self._memory[TYPICAL_WORTH] = earlier._memory[TYPICAL_WORTH]
+
+    def fit(self, costs: Array, care: float = 1.0) -> float:
+        return self._fit(costs, _WARMTH, _ROUGH_GAP / care)
+
+    def fit_exactly(self, costs: Array) -> float:
+        if self.supply.shared:
+            for warmth in (_WARMTH, *_LAST_WARMTHS[:-1]):
+                self._fit(costs, warmth, _ROUGH_GAP)
+        return self._fit(costs, _LAST_WARMTHS[-1], _EXACT_GAP)
+
+    def _fit(self, costs: Array, warmth: float, gap: float) -> float:
+        if not self._boost:
+            self._begin(costs)
+        memory, warmth = self._memory, warmth * self.supply.shared
+        rate = self._kernels.fit_levels(costs, self.water, self._handicap, memory, warmth, gap)
+        if warmth and memory.item(ERROR) > 0.1:  # the costs have leapt, so cool down again
+            for again in (*_FIRST_WARMTHS, _WARMTH, warmth):
+                wanted = gap if again == warmth else ROUGH_FILL
+                rate = self._kernels.fit_levels(
+                    costs, self.water, self._handicap, memory, again, wanted
+                )
+        return rate / self._boost
+
+    def _begin(self, costs: Array) -> None:
+        """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
+        supply, water, memory = self.supply, self.water, self._memory
+        cheapest = costs.min(axis=1)
+        weakest = _WEAKEST_SNR[supply.shared] * float(cheapest.sum())
+        self._boost = boost = max(weakest / min(supply.budget, supply.peak * len(costs)), 1.0)
+        if boost > 1.0:  # data in hand grows with the power, like all other
+            surplus, reference, ceiling, softness = self._handicap
+            self._handicap = Handicap(surplus * boost, reference, ceiling, softness * boost)
+        self.water = water._replace(budget=supply.budget * boost, peak=supply.peak * boost)
+        if water.levels.item(0) and (memory.item(TYPICAL_WORTH) or not supply.shared):
+            return
+        parts = len(costs) if supply.shared else 1
+        equal = water._replace(shares=EQUAL_SHARES, budget=self.water.budget * parts**0.5)
+        water.levels[:] = cheapest + equal.budget / supply.slots
+        rate = self._kernels.water_fill(costs, equal, ROUGH_FILL)
+        if supply.shared:
+            snr = float((water.levels / cheapest).mean()) - 1.0
+            worth = float(water.levels.mean()) * (np.log1p(snr) - snr / (1.0 + snr))
+            memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
+            for warmth in _FIRST_WARMTHS:
+                self._kernels.fit_levels(
+                    costs, self.water, self._handicap, memory, warmth, ROUGH_FILL
+                )

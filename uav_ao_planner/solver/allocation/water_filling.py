@@ -1,0 +1,35 @@
+"""The paper's power step: an equal band and no cap, in closed form."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.allocation.base import EQUAL_SHARES, Allocator, Supply
+from uav_ao_planner.solver.kernels.iteration import ROUGH_FILL
+from uav_ao_planner.solver.kernels.table import Kernels
+from uav_ao_planner.solver.kernels.workspace import Water
+
+# Below this SNR, level - cost loses its digits. Rates are linear in power there, so the levels are
+# found for a larger budget, and the schedule is scaled down.
+_WEAKEST_SNR = 1e-7
+
+
+class WaterFilling(Allocator):
+    """`dearest` is about the highest cost that it will meet."""
+
+    steady = True
+
+    def __init__(self, supply: Supply, kernels: Kernels, dearest: float) -> None:
+        super().__init__(supply, kernels)
+        budget = max(supply.budget, _WEAKEST_SNR * len(supply.weights) * dearest)
+        levels, prices = np.empty(len(supply.weights)), np.empty(supply.slots)
+        levels.fill(2.0 + budget / supply.slots)
+        prices.fill(1.0)
+        self.water = Water(supply.weights, levels, prices, EQUAL_SHARES, budget, np.inf)
+
+    def fit(self, costs: Array, care: float = 1.0) -> float:
+        return self._kernels.water_fill(costs, self.water, ROUGH_FILL / care)
+
+    def fit_exactly(self, costs: Array) -> float:
+        return self._kernels.water_fill(costs, self.water, 0.0)

@@ -1,0 +1,51 @@
+"""From waypoints to a first path."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uav_ao_planner.solver.kernels.types import Indices, Matrix, Vector
+
+# Such a loop is flown too fast, or made smaller about its weighted centre or its first stop.
+TOO_FAST, ABOUT_CENTRE, ABOUT_START = range(3)
+
+
+def fly(
+    stops: Matrix, shares: Vector, order: Indices, slots: int, max_step: float, anchor: int
+) -> Matrix:
+    """Return the (2, N) path of one lap through (2, W) stops, visited in `order`.
+
+    Spare time is spent hovering, by `shares`, (W,). `anchor` says what becomes of a loop that is
+    too long for the lap.
+    """
+    shrink, pinned = anchor != TOO_FAST, anchor == ABOUT_START
+    count = len(order)
+    visits, legs = np.zeros(stops.shape[1]), np.empty(count)
+    for stop in order:
+        visits[stop] += 1.0
+    travel = total = middle_x = middle_y = 0.0
+    for i in range(count):
+        at, to = order[i], order[(i + 1) % count]
+        legs[i] = math.hypot(stops[0, to] - stops[0, at], stops[1, to] - stops[1, at]) / max_step
+        share = shares[at] / visits[at]
+        travel, total = travel + legs[i], total + share
+        middle_x, middle_y = middle_x + share * stops[0, at], middle_y + share * stops[1, at]
+    middle_x = stops[0, order[0]] if pinned else middle_x / total
+    middle_y = stops[1, order[0]] if pinned else middle_y / total
+    scale = slots / travel if shrink and travel > slots else 1.0
+    spare, tick = max(slots - travel, 0.0) / total, max(travel / slots, 1.0)
+    path, n, arrival = np.empty((2, slots)), 0, 0.0
+    for i in range(count):
+        at, to = order[i], order[(i + 1) % count]
+        departure = arrival + spare * shares[at] / visits[at]
+        arrival = departure + legs[i]
+        while n < slots and (n * tick < arrival or i == count - 1):
+            along = max(n * tick - departure, 0.0) / (legs[i] + 1e-300)
+            x = stops[0, at] + along * (stops[0, to] - stops[0, at])
+            y = stops[1, at] + along * (stops[1, to] - stops[1, at])
+            path[0, n] = middle_x + (x - middle_x) * scale
+            path[1, n] = middle_y + (y - middle_y) * scale
+            n += 1
+    return path

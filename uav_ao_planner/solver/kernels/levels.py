@@ -1,0 +1,131 @@
+"""Water levels where no closed form gives them: Newton's method on the dual, written once.
+
+For any levels, (worth of the slots + budget) / (levels . weights) bounds the objective from above.
+The bound is tight where the weighted rates are equal and the budget is spent.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uav_ao_planner.solver.kernels.numpy.response import (
+    entry_rise,
+    logarithms,
+    newton_step,
+    respond,
+)
+from uav_ao_planner.solver.kernels.types import Matrix, Vector
+from uav_ao_planner.solver.kernels.workspace import (
+    CURVATURE,
+    RATES,
+    WETNESS,
+    Handicap,
+    Response,
+    Water,
+)
+
+# What lasts from one fit to the next: Newton's damping, the typical worth of a slot, and, for the
+# caller, how far the rates still are from equal and how many responses it has taken.
+DAMPING, TYPICAL_WORTH, ERROR, RESPONSES = range(4)
+# A user with less than this share of its due is lifted to where it gets a slot.
+_STARVED = 1e-3
+
+
+def _with_handicap(water: Water, handicap: Handicap, found: Response) -> float:
+    """Add the handicap to the rates; return what it adds to the worth."""
+    weights, levels, reference = water.weights, water.levels, handicap.reference
+    now = before = added = 0.0
+    for k in range(reference.size):
+        now, before = now + weights[k] * levels[k], before + weights[k] * reference[k]
+    for k in range(reference.size):
+        boost = math.log(levels[k] * before / (reference[k] * now))
+        credit = weights[k] * (handicap.surplus[k] + handicap.softness * boost)
+        found.users[RATES, k] += credit
+        added += levels[k] * credit
+    return added
+
+
+def _shortfalls(
+    water: Water, handicap: Handicap, rates: Vector, unspent: float, out: Vector
+) -> tuple[float, float]:
+    """Write what each user lacks into `out`; return the common rate / weight, and the worst gap."""
+    weights, levels, ceiling = water.weights, water.levels, handicap.ceiling
+    rate = worst = -math.inf
+    for _ in range(1 + (ceiling.size > 0)):
+        income, weight, earlier = unspent, 1e-300, rate if rate > -math.inf else math.inf
+        for k in range(levels.size):
+            held_down = ceiling.size > 0 and levels[k] >= ceiling[k]
+            out[k] = 0.0 if held_down and rates[k] < earlier * weights[k] else 1.0
+            income += out[k] * levels[k] * rates[k]
+            weight += out[k] * levels[k] * weights[k]
+        rate = income / weight if weight > 1e-300 else 1e300
+    for k in range(levels.size):
+        out[k] *= rate * weights[k] - rates[k]
+        worst = max(worst, abs(out[k]) / weights[k])
+    return rate, worst
+
+
+def fit_levels(
+    costs: Matrix, water: Water, handicap: Handicap, memory: Vector, warmth: float, tolerance: float
+) -> float:
+    """Improve `water` until the rates / weight are within `tolerance` of equal; return that rate.
+
+    `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth.
+    """
+    weights, levels, _, _, budget, peak = water
+    count, slots = costs.shape
+    logs, heat = logarithms(costs), warmth * memory[TYPICAL_WORTH]
+    columns = slots * (int(heat > 0.0) + int(peak < budget))
+    found = Response(np.empty((3, count)), np.empty(slots), np.empty((count, columns)))
+    rates, wetness = found.users[RATES], found.users[WETNESS]
+    origin, step, lack = np.empty(count), np.empty(count), np.empty(count)
+    diagonal, gradient = np.empty(count), np.empty(count)
+    rate = dual = descent = noise = 0.0
+    reach, damping, trying = 1.0, memory[DAMPING], False
+    for left in range(40 if tolerance > 1e-4 else 300, -1, -1):
+        worth, spent = respond(costs, logs, water, heat, 0.1 * tolerance, found)
+        worth += _with_handicap(water, handicap, found)
+        memory[RESPONSES] += 1
+        if trying:
+            # The dual is convex. A step is too long if it rose, or now climbs as fast as it fell.
+            trial, slope = worth, 0.0
+            for k in range(count):
+                trial -= rate * weights[k] * levels[k]
+                slope += (rates[k] - rate * weights[k]) * (levels[k] - origin[k])
+            if left and slope > 0.0 and not (trial <= dual + noise and slope < 2.0 * descent):
+                cut = min(max(descent / (descent + slope), 0.1), 0.5) if left > 1 else 0.0
+                reach, descent, damping = reach * cut, descent * cut, max(damping * 3.0, 1e-4)
+                for k in range(count):
+                    levels[k] = origin[k] + cut * (levels[k] - origin[k])
+                continue
+            damping = min(damping, 1e3) if reach < 1.0 else max(damping * 0.2, 1e-9)
+        rate, gap = _shortfalls(water, handicap, rates, budget - spent, lack)
+        memory[ERROR] = gap / max(abs(rate), 100.0 * handicap.softness)
+        if memory[ERROR] < tolerance or not left or rate == 1e300:
+            break
+        dual, descent, noise, reach, trying = worth, 0.0, 0.0, 1.0, True
+        for k in range(count):
+            due = rate * weights[k]
+            dual, noise = dual - due * levels[k], noise + 1e-14 * wetness[k]
+            floor = handicap.softness * weights[k] * levels[k]
+            step[k] = 0.0
+            if lack[k] > 0.0 and wetness[k] < _STARVED * levels[k] * min(1.0, lack[k]):
+                step[k] = max(entry_rise(costs, water, found, k), 0.0)
+                floor += levels[k] * (1.0 + (levels[k] * lack[k] / heat if heat else 0.0))
+            held_down = handicap.ceiling.size > 0 and lack[k] == 0.0
+            diagonal[k] = found.users[CURVATURE, k] * (1.0 + damping) + floor + 1e-300
+            diagonal[k] += 1e9 * levels[k] * held_down
+            origin[k], gradient[k] = levels[k], levels[k] * lack[k]
+        change = newton_step(diagonal, found.rivalry, gradient)
+        for k in range(count):
+            levels[k] *= math.exp(min(max(change[k], -1.0), 1.0) + step[k])
+            if handicap.ceiling.size:
+                levels[k] = min(levels[k], handicap.ceiling[k])
+            descent += lack[k] * (levels[k] - origin[k])
+    total = squares = 1e-300
+    for n in range(slots if heat else 0):
+        total, squares = total + found.worth[n], squares + found.worth[n] ** 2
+    memory[DAMPING], memory[TYPICAL_WORTH] = min(damping, 0.01), squares / total
+    return rate

@@ -1,0 +1,1 @@
+"""Twins of the kernels in `numpy`, as loops for numba."""

@@ -1,0 +1,83 @@
+"""A cyclic pentadiagonal solver: LDL^T on all but the last two slots, which form a border."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.kernels.numba.jit import kernel
+
+
+@kernel
+def _substitute(factors: Array, right: Array, size: int) -> None:
+    """Solve in place for both rows of `right`, whose two recurrences hide each other's latency."""
+    x1 = x2 = y1 = y2 = near = far = far_next = 0.0
+    for n in range(size):
+        x1, x2 = (right[0, n] - far * x2) - near * x1, x1
+        y1, y2 = (right[1, n] - far * y2) - near * y1, y1
+        right[0, n], right[1, n] = x1 * factors[0, n], y1 * factors[0, n]
+        near, far, far_next = factors[1, n], far_next, factors[2, n]
+    x1 = x2 = y1 = y2 = 0.0
+    for back in range(size):
+        m = np.uint64(size - 1 - back)
+        near, far = factors[1, m], factors[2, m]
+        x1, x2 = (right[0, m] - far * x2) - near * x1, x1
+        y1, y2 = (right[1, m] - far * y2) - near * y1, y1
+        right[0, m], right[1, m] = x1, y1
+
+
+@kernel
+def _border_residual(band: Array, row: Array) -> tuple[float, float]:
+    """Return the border's two entries of `row`, less what the other slots put on them."""
+    a = row.size - 2
+    b = a + 1
+    return (
+        row[a] - band[2, a] * row[0] - band[2, a - 2] * row[a - 2] - band[1, a - 1] * row[a - 1],
+        row[b] - band[1, b] * row[0] - band[2, b] * row[1] - band[2, a - 1] * row[a - 1],
+    )
+
+
+@kernel
+def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
+    """Factorise in place, and return the inverse of the border's 2 x 2 Schur complement.
+
+    `band[i, n]` is the matrix entry (n, n + i), cyclically. `spikes`, (2, N), receives the
+    response of the other slots to the border.
+    """
+    a = band.shape[1] - 2
+    b = a + 1
+    spikes[:] = 1e-150  # the response decays along the path, and denormal numbers are slow
+    spikes[0, 0], spikes[0, a - 2], spikes[0, a - 1] = band[2, a], band[2, a - 2], band[1, a - 1]
+    spikes[1, 0], spikes[1, 1], spikes[1, a - 1] = band[1, b], band[2, b], band[2, a - 1]
+    spikes[0, a], spikes[0, b] = band[0, a], band[1, a]
+    spikes[1, a], spikes[1, b] = band[1, a], band[0, b]
+    drop = drop_next = cross = 0.0
+    for n in range(a):
+        inverse = 1.0 / (band[0, n] - drop)
+        near, far = band[1, n] - cross, band[2, n]
+        band[0, n], band[1, n], band[2, n] = inverse, near * inverse, far * inverse
+        drop, drop_next = drop_next + near * near * inverse, far * far * inverse
+        cross = near * far * inverse
+    _substitute(band, spikes, a)
+    # Those three entries of the factor only ever multiply zeros, so they can hold the couplings.
+    band[2, a - 2] /= band[0, a - 2]
+    band[2, a - 1] /= band[0, a - 1]
+    band[1, a - 1] = band[1, a - 1] / band[0, a - 1] + band[1, a - 2] * band[2, a - 2]
+    aa, ab = _border_residual(band, spikes[0])
+    bb = _border_residual(band, spikes[1])[1]
+    determinant = aa * bb - ab * ab
+    return bb / determinant, -ab / determinant, aa / determinant
+
+
+@kernel
+def solve(band: Array, spikes: Array, corner: tuple[float, float, float], right: Array) -> None:
+    """Solve in place for both rows of `right`, with what `factorise` made."""
+    size = band.shape[1] - 2
+    _substitute(band, right, size)
+    for axis in range(2):
+        row = right[axis]
+        first, second = _border_residual(band, row)
+        a, b = corner[0] * first + corner[1] * second, corner[1] * first + corner[2] * second
+        for n in range(size):
+            row[n] -= spikes[0, n] * a + spikes[1, n] * b
+        row[size], row[size + 1] = a, b

@@ -1,0 +1,48 @@
+"""Unit conversion as loops. `numpy.frame` documents each function."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.kernels.numba.jit import exact_kernel
+from uav_ao_planner.solver.kernels.types import FixedMatrix, Frame, Matrix
+
+
+@exact_kernel
+def centred(points_m: FixedMatrix, unit_m: float) -> tuple[Array, float, float, float]:
+    x_m = y_m = spread = 0.0
+    for n in range(len(points_m)):
+        x_m += points_m[n, 0]
+        y_m += points_m[n, 1]
+    x_m, y_m = x_m / len(points_m), y_m / len(points_m)
+    points = np.empty((4, len(points_m)))
+    for n in range(len(points_m)):
+        x, y = (points_m[n, 0] - x_m) / unit_m, (points_m[n, 1] - y_m) / unit_m
+        points[0, n], points[1, n], points[2, n], points[3, n] = x, y, 1.0, 1.0
+        spread += x * x + y * y
+    return points, x_m, y_m, spread
+
+
+@exact_kernel
+def to_units(points_m: FixedMatrix, frame: Frame) -> Array:
+    points = np.empty((2, len(points_m)))
+    for n in range(len(points_m)):
+        points[0, n] = (points_m[n, 0] - frame[0]) / frame[2]
+        points[1, n] = (points_m[n, 1] - frame[1]) / frame[2]
+    return points
+
+
+@exact_kernel
+def to_metres(path: Matrix, frame: Frame, shrink: float) -> Array:
+    slots = path.shape[1]
+    x = y = 0.0
+    for n in range(slots):
+        x += path[0, n]
+        y += path[1, n]
+    x, y = (1.0 - shrink) * x / slots, (1.0 - shrink) * y / slots
+    positions_m = np.empty((slots, 2))
+    for n in range(slots):
+        positions_m[n, 0] = (path[0, n] * shrink + x) * frame[2] + frame[0]
+        positions_m[n, 1] = (path[1, n] * shrink + y) * frame[2] + frame[1]
+    return positions_m

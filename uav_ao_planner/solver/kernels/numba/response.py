@@ -1,0 +1,186 @@
+"""What given water levels buy, as loops. `numpy.response` documents each function."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from uav_ao_planner.solver.kernels.numba.elementary import exp, log, log1p
+from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.types import Matrix, Vector
+from uav_ao_planner.solver.kernels.workspace import (
+    CURVATURE,
+    FAINTEST_LOG_SHARE,
+    RATES,
+    WETNESS,
+    Response,
+    Water,
+)
+
+# The rows of the sums over the users of each slot, and of the bracket of its price.
+_LOG_PRICE, _TOP, _TOTAL, _BILL, _SQUARES, _SLOPE, _LOW, _HIGH = range(8)
+
+
+@kernel
+def logarithms(costs: Matrix) -> Matrix:
+    logs = np.empty(costs.shape)
+    for k in range(costs.shape[0]):
+        for n in range(costs.shape[1]):
+            logs[k, n] = log(costs[k, n])
+    return logs
+
+
+@kernel
+def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -> None:
+    """Fill the sums for the present prices, and the shares, not yet divided by their total."""
+    _, levels, prices, shares, _, _ = water
+    slots, cold = prices.size, 1.0 / heat
+    for n in range(slots):
+        sums[_LOG_PRICE, n] = log(prices[n])
+    for row in range(_TOP, _LOW):
+        for n in range(slots):
+            sums[row, n] = 0.0
+    for k in range(levels.size):
+        level, log_level = levels[k], log(levels[k])
+        if heat:
+            for n in range(slots):
+                rate = log_level - sums[_LOG_PRICE, n] - logs[k, n]
+                worth = level * (rate - 1.0) + prices[n] * costs[k, n] if rate > 0.0 else 0.0
+                shares[k, n], sums[_TOP, n] = worth, max(worth, sums[_TOP, n])
+        else:
+            for n in range(slots):
+                outlay = max(level - prices[n] * costs[k, n], 0.0)
+                rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
+                sums[_TOP, n] += level * rate - outlay
+                sums[_BILL, n] += outlay
+                sums[_SLOPE, n] += level if outlay > 0.0 else 0.0
+    for k in range(len(shares)):
+        level = levels[k]
+        for n in range(slots):
+            behind = max((shares[k, n] - sums[_TOP, n]) * cold, FAINTEST_LOG_SHARE)
+            shares[k, n] = exp(behind) if behind > FAINTEST_LOG_SHARE else 0.0
+        for n in range(slots):
+            held, outlay = shares[k, n], max(level - prices[n] * costs[k, n], 0.0)
+            sums[_TOTAL, n] += held
+            sums[_BILL, n] += held * outlay
+            sums[_SQUARES, n] += held * outlay * outlay
+            sums[_SLOPE, n] += held * level if outlay > 0.0 else 0.0
+    for n in range(shares.shape[1]):
+        scale = 1.0 / sums[_TOTAL, n]
+        bill = sums[_BILL, n] * scale
+        variance = max(sums[_SQUARES, n] * scale - bill * bill, 0.0)
+        sums[_TOP, n] += heat * log(sums[_TOTAL, n])
+        sums[_TOTAL, n], sums[_BILL, n] = scale, bill
+        sums[_SLOPE, n] = sums[_SLOPE, n] * scale + variance * cold
+
+
+@kernel
+def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int:
+    """Move each price that is off, and return how many were."""
+    moved = 0
+    for n in range(prices.size):
+        height, low, high = 1.0 / prices[n], sums[_LOW, n], sums[_HIGH, n]
+        over = sums[_BILL, n] * height - peak
+        off = (abs(over) > tolerance * peak) & ((height < 1.0) | (over > 0.0))
+        off &= high - low > 1e-15 * high
+        low, high = height if over < 0.0 else low, height if over > 0.0 else high
+        better = min(height - over / max(sums[_SLOPE, n], abs(over)), 1.0)
+        better = better if (low < better) & (better < high) else min(0.5 * (low + high), 1.0)
+        sums[_LOW, n], sums[_HIGH, n], prices[n] = low, high, 1.0 / better if off else prices[n]
+        moved += off
+    return moved
+
+
+@kernel
+def respond(
+    costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
+) -> tuple[float, float]:
+    _, levels, prices, shares, budget, peak = water
+    users, worth, rivalry = found
+    slots, capped, cold = prices.size, peak < budget, 1.0 / heat if heat else 0.0
+    sums, last = np.empty((8, slots)), np.uint64(rivalry.shape[1] - slots)
+    for n in range(slots):
+        sums[_LOW, n], sums[_HIGH, n] = 0.0, 1.0 + 1e-9
+    for attempt in range(60):
+        _bid(costs, logs, water, heat, sums)
+        if not capped or attempt == 59 or not _reprice(prices, peak, tolerance, sums):
+            break
+    total = bill = rent = 0.0
+    for n in range(slots):
+        worth[n] = sums[_TOP, n]
+        total, bill, rent = total + worth[n], bill + sums[_BILL, n], rent + prices[n] - 1.0
+        sums[_SLOPE, n] = 1.0 / math.sqrt(sums[_SLOPE, n] + 1e-300) if prices[n] > 1.0 else 0.0
+    for k in range(levels.size):
+        level, log_level, root_cold = levels[k], log(levels[k]), math.sqrt(cold)
+        rates = wetness = squares = 0.0
+        for n in range(shares.shape[1]):
+            shares[k, n] *= sums[_TOTAL, n]
+        for n in range(slots):
+            rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
+            held = (shares[k, n] if heat else 1.0) if rate > 0.0 else 0.0
+            rates, wetness, squares = rates + held * rate, wetness + held, squares + held * rate**2
+            sums[_LOW, n], sums[_HIGH, n] = held * level, held * level * rate
+        for n in range(shares.shape[1]):
+            rivalry[k, n] = sums[_HIGH, n] * root_cold
+        for n in range(np.uint64(slots * capped)):
+            spread = (level - prices[n] * costs[k, n] - sums[_BILL, n]) * cold
+            rivalry[k, last + n] = (sums[_LOW, n] + spread * sums[_HIGH, n]) * sums[_SLOPE, n]
+        users[RATES, k], users[WETNESS, k] = rates, wetness * level
+        users[CURVATURE, k] = level * (wetness + level * squares * cold)
+    rent = rent * peak if capped else 0.0
+    return total + rent, bill - rent
+
+
+@kernel
+def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
+    """By conjugate gradients, whose cost grows only as the costs do."""
+    count, columns = rivalry.shape
+    step, rest, way, net = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    bent, across, size = np.empty(count), np.empty(columns), 0.0
+    for k in range(count):
+        own = 0.0
+        for m in range(columns):
+            own += rivalry[k, m] ** 2
+        net[k] = max(diagonal[k] - own, 1e-12 * diagonal[k])
+        step[k], rest[k], way[k] = 0.0, gradient[k], gradient[k] / net[k]
+        size += rest[k] * way[k]
+    enough = 1e-5 * size
+    for _ in range(min(count + 2, 40)):
+        if not size > enough:
+            break
+        for m in range(columns):
+            across[m] = 0.0
+        for k in range(count):
+            along = way[k]
+            for m in range(columns):
+                across[m] += along * rivalry[k, m]
+        curvature = 0.0
+        for k in range(count):
+            shared = 0.0
+            for m in range(columns):
+                shared += rivalry[k, m] * across[m]
+            bent[k] = diagonal[k] * way[k] - shared
+            curvature += way[k] * bent[k]
+        if not curvature > 0.0:
+            break
+        length, before, size = size / curvature, size, 0.0
+        for k in range(count):
+            step[k] += length * way[k]
+            rest[k] -= length * bent[k]
+            size += rest[k] ** 2 / net[k]
+        for k in range(count):
+            way[k] = rest[k] / net[k] + size / before * way[k]
+    return step
+
+
+@kernel
+def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
+    least, prices, worth = math.inf, water.prices, found.worth
+    for n in range(prices.size):
+        priced = costs[k, n] * prices[n]
+        if water.shares.size:
+            rival = max(worth[n], 0.0) / priced
+            priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + log1p(rival))
+        least = min(least, priced)
+    return math.log(least / water.levels[k])

@@ -1,0 +1,1 @@
+"""The kernels in numpy and scipy, which document them."""

@@ -1,0 +1,28 @@
+"""The paper's channel, fused: cost = scale * (floor + distance^2).
+
+`users` is (4, K): x, y, the squared drop, and the scale of the user's own loss.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from uav_ao_planner.solver.kernels.types import Matrix
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
+
+
+def free_space_costs(users: Matrix, path: Matrix) -> Matrix:
+    """Return the costs, (K, N)."""
+    costs, north = path[0] - users[0, :, None], path[1] - users[1, :, None]
+    costs *= costs
+    north *= north
+    costs += north
+    costs += users[2, :, None]
+    costs *= users[3, :, None]
+    return costs
+
+
+def free_space_pull(users: Matrix, marginals: Matrix, pull: Matrix) -> None:
+    """Write how the users pull on each slot into `pull`."""
+    np.matmul(users[3], marginals, out=pull[MASS])
+    np.matmul(users[:2] * users[3], marginals, out=pull[MOMENT:])

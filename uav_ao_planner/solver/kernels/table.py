@@ -1,0 +1,47 @@
+"""The kernels that the driver calls, as one interface with two implementations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from uav_ao_planner.model import limits
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.kernels import iteration, lap, levels
+from uav_ao_planner.solver.kernels.numpy import (
+    frame,
+    free_space,
+    power,
+    retime,
+    splits,
+    tour,
+    trajectory,
+)
+
+
+class Kernels(NamedTuple):
+    """The defaults are the numpy path. Each is annotated with the kinds in `types`."""
+
+    centred: Callable[..., tuple[Array, float, float, float]] = frame.centred
+    to_units: Callable[..., Array] = frame.to_units
+    to_metres: Callable[..., Array] = frame.to_metres
+    distances_between: Callable[..., Array] = tour.distances_between
+    shortest_tour: Callable[..., Array] = tour.shortest_tour
+    fly: Callable[..., Array] = lap.fly
+    free_space_costs: Callable[..., Array] = free_space.free_space_costs
+    free_space_pull: Callable[..., None] = free_space.free_space_pull
+    water_fill: Callable[..., float] = power.water_fill
+    fit_levels: Callable[..., float] = levels.fit_levels
+    marginals: Callable[..., Array] = power.marginals
+    schedule: Callable[..., tuple[Array, Array, float]] = power.schedule
+    hovering_slots: Callable[..., Array] = retime.hovering_slots
+    retime: Callable[..., bool] = retime.retime
+    excess: Callable[..., float] = splits.excess
+    advance: Callable[..., float] = trajectory.advance
+    trajectory_step: Callable[..., None] = iteration.trajectory_step
+    alternate: Callable[..., None] = iteration.alternate
+    path_extremes: Callable[..., tuple[float, float, float]] = limits.path_extremes
+    power_extremes: Callable[..., tuple[float, float, float]] = limits.power_extremes
+
+
+NUMPY_KERNELS = Kernels()

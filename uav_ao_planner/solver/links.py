@@ -1,0 +1,107 @@
+"""The channel as the solver uses it: the K x N costs of a path, and their pull on it.
+
+A cost is a loss in units of free space's at one altitude, the user's own gain included.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.channel.power_law import PowerLaw
+from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.kernels.table import Kernels
+from uav_ao_planner.solver.kernels.types import Frame
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
+
+
+class Links(ABC):
+    """The links from a (2, N) path to every user."""
+
+    # Whether the bowls behind `pull` never lie below the costs, so that no step can overshoot.
+    bounded = False
+
+    @abstractmethod
+    def costs(self, path: Array) -> Array:
+        """Return the costs, (K, N)."""
+
+    def survey(self, path: Array) -> Array:
+        """Return the costs, and get ready for `pull` at this path."""
+        return self.costs(path)
+
+    @abstractmethod
+    def pull(self, marginals: Array, out: Array) -> None:
+        """Write into `out`, (3, N), the bowl that fits the costs weighted by (K, N) marginals."""
+
+    def dearest(self, reach: float) -> float:
+        """Return about the highest cost this far from the users."""
+        return float(self.costs(np.array([[reach], [0.0]])).max())
+
+
+class FreeSpaceLinks(Links):
+    """The paper's channel to users who stand still, by the fused kernels."""
+
+    bounded = True
+
+    def __init__(self, scenario: Scenario, users: Array, kernels: Kernels) -> None:
+        self.users, self._kernels, self._most_scale = users, kernels, 1.0
+        if scenario.user_z_m is not None:
+            users[2] = (1.0 - scenario.user_z_m / scenario.altitude_m) ** 2
+        if scenario.user_gain_db is not None:
+            users[3] = 1.0 / scenario.own_gains
+            self._most_scale = float(users[3].max())
+
+    def costs(self, path: Array) -> Array:
+        return self._kernels.free_space_costs(self.users, path)
+
+    survey = costs
+
+    def pull(self, marginals: Array, out: Array) -> None:
+        self._kernels.free_space_pull(self.users, marginals, out)
+
+    def dearest(self, reach: float) -> float:
+        return self._most_scale * reach**2
+
+
+class ChannelLinks(Links):
+    """Any channel. With `users_m`, (N, K, 2), the users move from slot to slot."""
+
+    def __init__(self, scenario: Scenario, frame: Frame, users_m: Array | None = None) -> None:
+        self.channel, self._receivers = scenario.channel, scenario.receivers(users_m)
+        self.bounded = _is_free_space(scenario)
+        self._centre_m, self._unit_m = frame[:2], frame[2]
+        unit_loss = self._unit_m**2 * 10 ** (-scenario.gain_at_1m_db / 10)
+        self._scales = 1.0 / (unit_loss * scenario.own_gains[:, None])
+
+    def costs(self, path: Array) -> Array:
+        loss = self.channel.loss(self._receivers, path.T * self._unit_m + self._centre_m)
+        return np.multiply(loss, self._scales, order="C")
+
+    def survey(self, path: Array) -> Array:
+        self._path = path.copy()
+        self._slopes = self.channel.slopes(self._receivers, path.T * self._unit_m + self._centre_m)
+        return np.multiply(self._slopes.loss, self._scales, order="C")
+
+    def pull(self, marginals: Array, out: Array) -> None:
+        weights = marginals * self._scales
+        east, north, curvature = (np.einsum("kn,kn->n", weights, row) for row in self._slopes[1:])
+        out[MASS] = curvature * self._unit_m**2
+        out[MOMENT:] = out[MASS] * self._path - np.array([east, north]) * (self._unit_m / 2)
+
+
+def links_for(scenario: Scenario, frame: Frame, users: Array, kernels: Kernels) -> Links:
+    """Return the quickest links for a scenario's channel; `users` is what `centred` gave."""
+    if _is_free_space(scenario):
+        return FreeSpaceLinks(scenario, users, kernels)
+    return ChannelLinks(scenario, frame)
+
+
+def _is_free_space(scenario: Scenario) -> bool:
+    channel = scenario.channel
+    return (
+        type(channel) is PowerLaw
+        and channel.exponent == 2
+        and channel.gain_at_1m_db == scenario.gain_at_1m_db
+    )

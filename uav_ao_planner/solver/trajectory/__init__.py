@@ -1,0 +1,1 @@
+"""One path on its way to a local optimum."""

@@ -1,1 +1,0 @@
-"""The kernels in numpy and scipy. Each has a twin in `compiled`."""
