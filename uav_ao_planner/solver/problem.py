@@ -22,6 +22,8 @@ _STEP_MARGIN, _BEND_MARGIN = 5e-4, 5e-3
 
 # A step worth less than this share of the rate is the last: with a speed limit alone, and else.
 _TOLERANCE, _TOLERANCE_LIMITED = 1.2e-5, 2e-5
+# On a rough channel a path trembles about the kinks, and never comes as near to a standstill.
+_TOLERANCE_ROUGH = 1e-4
 
 
 class Problem:
@@ -76,6 +78,8 @@ class Problem:
         self.weights, self._dearest = supply.weights, self.links.dearest(reach)
         self._priced = supply.shared or supply.peak < supply.budget
         self.tolerance = _TOLERANCE if self.split_count == 1 else _TOLERANCE_LIMITED
+        if not scenario.channel.smooth:
+            self.tolerance = _TOLERANCE_ROUGH
         # What two problems must share for ADMM's state and the levels to carry over.
         self.likeness = (
             self.slots, unit_m, self.max_step, self.max_bend, self.walled, self._priced,

@@ -15,6 +15,7 @@ from uav_ao_planner.solver.repair import SafePath, checked, repair
 from uav_ao_planner.solver.starts.coarse import coarsened, refined
 from uav_ao_planner.solver.starts.detours import detours, rerouted
 from uav_ao_planner.solver.starts.fallback import plain_loops
+from uav_ao_planner.solver.starts.survey import surveyed_starts
 from uav_ao_planner.solver.starts.tours import cold_starts
 from uav_ao_planner.solver.trajectory.alternation import Alternation, Ending
 
@@ -31,6 +32,7 @@ _MOST_FINALISTS = 3
 
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
+    _enter(problem, runs, surveyed_starts(problem, deadline), deadline)
     _enter(problem, runs, _first_paths(problem, deadline), deadline)
     if problem.shapes.zones.size and perf_counter() < deadline:
         paths = [rerouted(problem, path) for path in _without_zones(problem, deadline)]

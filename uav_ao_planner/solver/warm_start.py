@@ -16,6 +16,9 @@ from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.coarse import refined
 from uav_ao_planner.solver.trajectory.alternation import Alternation
 
+# A user who has moved this many altitudes is seen from other places.
+_SHADOWS_MOVED = 0.3
+
 
 class Memory(NamedTuple):
     """What a plan remembers of the solve that made it."""
@@ -85,6 +88,12 @@ def is_stale(new: Scenario, old: Scenario) -> bool:
         if before is not after and not np.array_equal(np.asarray(before), np.asarray(after)):
             return True
     moves_m = (new.users_m - old.users_m).ravel()
+    if not new.channel.smooth and (
+        type(new.channel) is not type(old.channel)
+        or (new.buildings, new.gain_map) != (old.buildings, old.gain_map)
+        or np.abs(moves_m).max() > _SHADOWS_MOVED * new.altitude_m
+    ):
+        return True
     return bool(moves_m.dot(moves_m) > new.altitude_m**2 * (1 + len(new.user_ids) / 4))
 
 

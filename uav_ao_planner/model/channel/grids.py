@@ -12,7 +12,7 @@ from uav_ao_planner.model.channel.base import Slopes
 
 NATS_PER_DB = math.log(10) / 10
 # A slope read from a grid is trusted about this far.
-_TRUST_M = 6.0
+_TRUST_M = 8.0
 
 
 class Sampled(NamedTuple):
