@@ -18,7 +18,8 @@ DEFAULT_BLOCKED_LOSS_DB = 20.0
 # _HALF either way: its cells are 6 m wide overhead and 13 m at 400 m, and it ends at 2 km.
 _SCALE_M, _PITCH, _HALF = 200.0, 0.03, 100
 _BEARINGS = 720
-_BLUR_CELLS = 1.0
+# Each cell is averaged with its neighbours this often, which blurs an edge by about one cell.
+_BLURS = 4
 # A larger crowd keeps sharp shadows: its grids would cost more than any one user's edge is worth.
 _MOST_DRAWN = 256
 
@@ -72,19 +73,21 @@ def _stacked(
 @lru_cache(maxsize=_MOST_DRAWN)
 def _drawn(buildings: Buildings, foot_m: tuple[float, float, float], altitude_m: float) -> Array:
     """Return one user's blurred shadows. Along each bearing, sight ends once and for all."""
-    from scipy.ndimage import gaussian_filter
-
     rays_m, bearings, ranges, per_cell = _grid()
     user = np.array([complex(*foot_m[:2])])
     reach = buildings.walls.reach(user, foot_m[2], altitude_m, user + rays_m)
     beyond_cells = (ranges - reach.astype(np.float32).take(bearings)) * per_cell
-    return np.asarray(gaussian_filter((beyond_cells + 0.5).clip(0, 1), _BLUR_CELLS, truncate=2.5))
+    shade = (beyond_cells + 0.5).clip(0, 1)
+    for _ in range(_BLURS):
+        shade = shade[1:] + shade[:-1]
+        shade = shade[:, 1:] + shade[:, :-1]
+    return np.asarray(shade / 4**_BLURS)
 
 
 @cache
 def _grid() -> tuple[Array, Array, Array, Array]:
     """Return rays to the grid's end; and for each cell its ray, range and 1 / width, in rays."""
-    axis_m = _SCALE_M * np.sinh(_PITCH * np.arange(-_HALF, _HALF + 1))
+    axis_m = _SCALE_M * np.sinh(_PITCH * np.arange(-_HALF - _BLURS // 2, _HALF + _BLURS // 2 + 1))
     cells_m, end_m = axis_m + 1j * axis_m[:, None], axis_m[-1]
     rays_m = end_m * np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)
     bearings = np.rint(np.angle(cells_m) * _BEARINGS / (2 * np.pi)).astype(int) % _BEARINGS

@@ -29,10 +29,12 @@ class Walls:
         outer = np.array([i == 0 for footprint in footprints_m for i in range(len(footprint))])
         keep = ((areas > 0) == outer)[ring_of]
         self._starts, self._ends = np.where(keep, starts, ends), np.where(keep, ends, starts)
-        self._tops_m = heights_m.repeat([len(footprint) for footprint in footprints_m])[ring_of]
-        middles = (starts + ends) / 2
-        self._middles_m = middles.real.copy(), middles.imag.copy()
-        self._halves_m = np.abs(ends - starts) / 2
+        owner = np.arange(len(heights_m)).repeat(list(map(len, footprints_m)))[ring_of]
+        self._heights_m, self._counts = heights_m, np.bincount(owner)
+        self._firsts = self._counts.cumsum() - self._counts
+        # A circle around each building.
+        self._centres = np.add.reduceat(starts, self._firsts) / self._counts
+        self._radii_m = np.maximum.reduceat(np.abs(starts - self._centres[owner]), self._firsts)
 
     def reach(self, users: Array, z_m: float, altitude_m: float, places: Array) -> Array:
         """Return how many times its length each link could be and stay clear; under 1 if it is cut.
@@ -47,41 +49,41 @@ class Walls:
             )
         users = users + _NUDGE_M
         links, centre = places - users, users.mean()
-        # A link is below a wall's top for this share of its length.
-        shares = np.minimum((self._tops_m - z_m) / (altitude_m - z_m), 1.0)
-        east_m, north_m = self._middles_m[0] - centre.real, self._middles_m[1] - centre.imag
-        slack_m, high = self._halves_m + np.abs(users - centre).max(), shares > 0
-        within_m = slack_m + shares * np.abs(links).max(initial=0.0)
-        near = np.flatnonzero(high & (east_m * east_m + north_m * north_m <= within_m * within_m))
-        starts, ends = self._starts[near], self._ends[near]
+        # A link is below a roof for this share of its length.
+        shares = np.minimum((self._heights_m - z_m) / (altitude_m - z_m), 1.0)
+        gaps_m = np.abs(self._centres - centre) - self._radii_m - np.abs(users - centre).max()
+        near = ((shares > 0) & (gaps_m <= shares * np.abs(links).max(initial=0.0))).nonzero()[0]
+        counts = self._counts[near]
+        walls, shares = _ranges(self._firsts[near], counts), shares[near].repeat(counts)
+        starts, ends = self._starts[walls] - users[:, None], self._ends[walls] - users[:, None]
+        areas = _cross(ends, starts)  # above 0 where a wall faces the user
         if len(users) == 1:
-            link, wall = _facing(starts - centre, ends - centre, links)
+            link, wall = _across(starts[0], ends[0], (areas[0] > 0).nonzero()[0], links)
+            pair = wall
         else:
-            link, wall = (index.ravel() for index in np.indices((len(links), len(near))))
-        feet = users if len(users) == 1 else users[link]
-        starts, ends, rays = starts[wall] - feet, ends[wall] - feet, links[link]
-        before, after = _cross(rays, starts), _cross(ends, rays)
-        area = _cross(ends, starts)
-        met = np.flatnonzero((area > 0) & (before >= 0) & (after > 0))
+            link, wall = np.divmod(pair := (areas > 0).ravel().nonzero()[0], max(len(walls), 1))
+        rays = links[link]
+        before, after = _cross(rays, starts.take(pair)), _cross(ends.take(pair), rays)
+        met = ((before >= 0) & (after > 0)).nonzero()[0]
         reach = np.full(len(links), np.inf)
-        crossed_at = area[met] / (before[met] + after[met])
-        np.minimum.at(reach, link[met], crossed_at / shares[near[wall[met]]])
-        return np.where(self._indoors(users, high & (np.abs(north_m) <= slack_m)), 0.0, reach)
-
-    def _indoors(self, users: Array, abreast: Array) -> Array:
-        """Return whether each user is under a roof, by the winding of the walls to the east."""
-        starts, ends = self._starts[abreast] - users[:, None], self._ends[abreast] - users[:, None]
+        crossed_at = areas.take(pair[met]) / (before[met] + after[met])
+        np.minimum.at(reach, link[met], crossed_at / shares[wall[met]])
+        # A user is under a roof if the walls to the east wind around them.
         northward = (ends.imag > 0).astype(int) - (starts.imag > 0)
-        return np.asarray((northward * (northward * _cross(starts, ends) > 0)).sum(axis=1) > 0)
+        return np.where((northward * (northward * areas < 0)).sum(axis=1) > 0, 0.0, reach)
 
 
 def _cross(one: Array, other: Array) -> Array:
     return np.asarray(one.real * other.imag - one.imag * other.real)
 
 
-def _facing(starts: Array, ends: Array, links: Array) -> tuple[Array, Array]:
-    """Return each pair of a link and a wall that faces the user across that link's bearing."""
-    walls = np.flatnonzero(_cross(ends, starts) > 0)
+def _ranges(firsts: Array, counts: Array) -> Array:
+    """Return runs of rising indices, joined."""
+    return np.asarray(np.arange(counts.sum()) + (firsts + counts - counts.cumsum()).repeat(counts))
+
+
+def _across(starts: Array, ends: Array, walls: Array, links: Array) -> tuple[Array, Array]:
+    """Return each pair of a link and one of `walls` that stands across its bearing."""
     bearings = np.angle(links)
     order = bearings.argsort()
     twice_round = np.concatenate([bearings[order], bearings[order] + 2 * np.pi])
@@ -89,5 +91,4 @@ def _facing(starts: Array, ends: Array, links: Array) -> tuple[Array, Array]:
     right[right < -np.pi] += 2 * np.pi
     first = twice_round.searchsorted(right)
     counts = twice_round.searchsorted(right + np.angle(starts[walls] / ends[walls]) + 2e-9) - first
-    ranks = np.arange(counts.sum()) + (first + counts - counts.cumsum()).repeat(counts)
-    return order.take(ranks, mode="wrap"), walls.repeat(counts)
+    return order.take(_ranges(first, counts), mode="wrap"), walls.repeat(counts)
