@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from support.scenarios import PAPER
+
 
 def star(rng, centre_m, radius_m, corners, roughness=0.6):
     """Return a simple polygon, mostly concave, in either direction."""
@@ -100,3 +102,26 @@ def _straddle(a, b, tails, heads):
     turn = (b - a).conj() / (abs(b - a) + 1e-30)
     one, other = (((ends[:, None] - a) * turn).imag for ends in (tails, heads))
     return (np.minimum(one, other) < -1e-6) & (np.maximum(one, other) > 1e-6)
+
+
+def closed(loop_m):
+    return np.vstack([loop_m, loop_m[:1]])
+
+
+def random_site_keys(seed):
+    """Return the keys of a scenario on a random site that has a plan; some start at rest."""
+    rng = np.random.default_rng(seed)
+    size_m, centre_m = 10 ** rng.uniform(2, 3), rng.choice([0, 0, 5e5]) * np.array([1, 11])
+    keys = PAPER | random_site(rng, size_m, centre_m)
+    keys |= {
+        "users": (centre_m + rng.uniform(-size_m, size_m, (rng.integers(1, 9), 2))).tolist(),
+        "altitude_m": rng.uniform(30, 120),
+        "slots": int(rng.choice([2, 5, 20, 60, 60, 120])),
+        "slot_s": rng.choice([0.5, 1, 3]),
+        "max_speed_mps": rng.uniform(5, 25),
+        "max_accel_mps2": rng.choice([None, 1, 3]),
+    }
+    places_m = centre_m + rng.uniform(-size_m, size_m, (rng.choice([0, 9]), 1, 2))
+    for (x, y), *_ in (place_m for place_m in places_m if stray_m(keys, place_m) < 0):
+        keys["start"] = {"x": x, "y": y}
+    return keys

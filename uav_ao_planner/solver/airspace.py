@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.model.airspace import fence_half_planes
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels.shapes import OPEN_SKY, Shapes
 from uav_ao_planner.solver.kernels.types import Frame
@@ -14,6 +14,10 @@ from uav_ao_planner.solver.kernels.types import Frame
 # ADMM meets a limit only in the end, so it aims this far inside, as a share of the shorter of one
 # step and the altitude.
 _MARGIN = 2e-3
+_SLACK = 0.05  # of that margin
+# A convex fence's sides are walls for every slot. With more than this, only the near ones are.
+_MOST_SIDES = 32
+_REACH_STEPS = 2.0
 
 
 class Enclosure(NamedTuple):
@@ -29,19 +33,21 @@ NO_ENCLOSURE = Enclosure(OPEN_SKY, 1.0, 0.0)
 
 def enclosure(scenario: Scenario, frame: Frame, max_step: float) -> Enclosure:
     """Return a scenario's airspace, or `NO_ENCLOSURE` itself if it has none."""
-    if scenario.fence is None and scenario.keep_out is None:
+    if (airspace := scenario.airspace).is_open:
         return NO_ENCLOSURE
-    (fence, zones), detour = OPEN_SKY, 0.0
-    margin = _MARGIN * min(max(max_step, 1e-3), 1.0)
-    if scenario.fence is not None:
-        corners = (scenario.fence - frame[:2]) / frame[2]
-        normals, offsets = fence_half_planes(corners)
-        width = float((offsets - normals @ corners.mean(axis=0)).min())
-        margin = min(margin, 0.1 * width)  # a thin fence must keep an inside
-        fence = np.array([*normals.T, offsets - margin])
-        detour = max(-float(offsets.min()), 0.0)
-    if scenario.keep_out is not None:
-        radii = scenario.keep_out[:, 2] / frame[2] + margin
-        zones = np.array([*((scenario.keep_out[:, :2] - frame[:2]) / frame[2]).T, radii])
-        detour += max(float((radii - np.hypot(*zones[:2])).max()), 0.0)
-    return Enclosure(Shapes(fence, zones), margin, detour)
+    edges, centre_m, unit_m = airspace.edges, complex(*frame[:2]), frame[2]
+    start, radius = (edges.start - centre_m) / unit_m, edges.radius / unit_m
+    margin, fence, sides = _MARGIN * min(max(max_step, 1e-3), 1.0), OPEN_SKY.fence, 0
+    if (planes := airspace.half_planes) is not None:
+        normals, offsets = planes[0], (planes[1] - planes[0] @ frame[:2]) / unit_m
+        middle = start[: len(offsets)].mean()
+        if (width := (offsets - normals @ (middle.real, middle.imag)).min()) > 0:
+            margin = min(margin, 0.1 * width)  # a thin fence must keep an inside
+        if len(offsets) <= _MOST_SIDES:
+            fence, sides = np.array([*normals.T, offsets - margin]), len(offsets)
+    along, nooks = edges.direction, edges.jut < 0
+    rows = (start.real, start.imag, along.real, along.imag, edges.length / unit_m, radius + margin)
+    table = np.array([*rows, nooks, nooks[edges.following]])[:, sides:].copy()
+    reach = _REACH_STEPS * max_step if table.size else math.inf
+    detour = float((np.abs(start) + radius).max())
+    return Enclosure(Shapes(fence, table, reach, _SLACK * margin), margin, detour)

@@ -13,8 +13,9 @@ from uav_ao_planner.solver.kernels.shapes import OPEN_SKY
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import SafePath, checked, repair
 from uav_ao_planner.solver.starts.coarse import coarsened, refined
-from uav_ao_planner.solver.starts.detours import detours, rerouted
+from uav_ao_planner.solver.starts.detours import detours
 from uav_ao_planner.solver.starts.fallback import plain_loops
+from uav_ao_planner.solver.starts.routing import passable, rerouted
 from uav_ao_planner.solver.starts.survey import surveyed_starts
 from uav_ao_planner.solver.starts.tours import cold_starts
 from uav_ao_planner.solver.trajectory.alternation import Alternation, Ending
@@ -32,13 +33,14 @@ _MOST_FINALISTS = 3
 
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
-    _enter(problem, runs, surveyed_starts(problem, deadline), deadline)
+    surveyed = [passable(problem, path) for path in surveyed_starts(problem, deadline)]
+    _enter(problem, runs, surveyed, deadline)
     _enter(problem, runs, _first_paths(problem, deadline), deadline)
-    if problem.shapes.zones.size and perf_counter() < deadline:
+    if problem.shapes.edges.size and perf_counter() < deadline:
         paths = [rerouted(problem, path) for path in _without_zones(problem, deadline)]
         _enter(problem, runs, paths, deadline)
     _race(runs, deadline)
-    for _ in range(_DETOUR_ROUNDS if problem.shapes.zones.size else 0):
+    for _ in range(_DETOUR_ROUNDS if problem.shapes.edges.size else 0):
         if perf_counter() >= deadline or (leader := runs[0]).hopeless:
             break
         _enter(problem, runs, detours(problem, leader.path), deadline)
@@ -109,7 +111,7 @@ def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadli
 def _without_zones(problem: Problem, deadline: float) -> list[Array]:
     """Return rough solutions with the zones taken away."""
     open_sky = copy.copy(problem)
-    open_sky.shapes = problem.shapes._replace(zones=OPEN_SKY.zones)
+    open_sky.shapes = problem.shapes._replace(edges=OPEN_SKY.edges, reach=OPEN_SKY.reach)
     open_sky.split_count = 3 if problem.shapes.fence.size else 2
     runs = [Alternation(open_sky, path) for path in cold_starts(open_sky)]
     for run in runs:

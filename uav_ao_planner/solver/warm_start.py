@@ -14,6 +14,7 @@ from uav_ao_planner.solver.allocation.base import Allocator
 from uav_ao_planner.solver.kernels.workspace import COPY, FORCE, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.coarse import refined
+from uav_ao_planner.solver.starts.routing import passable
 from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 # A user who has moved this many altitudes is seen from other places.
@@ -51,6 +52,8 @@ def warm_positions_m(scenario: Scenario, plan: Plan) -> tuple[Array, int]:
 def resume(problem: Problem, plan: Plan, positions_m: Array, first_slot: int) -> Alternation:
     """Return an alternation that goes on from the plan, given what `warm_positions_m` returned."""
     path, memory = problem.scaled(positions_m), plan._solver_state
+    if problem.shapes.edges.size and (problem.pinned or is_stale(problem.scenario, plan.scenario)):
+        path = passable(problem, path)
     if (
         memory is None
         or memory.positions_m is not plan.positions_m
@@ -84,9 +87,8 @@ def is_stale(new: Scenario, old: Scenario) -> bool:
         new.slot_s,
     ):
         return True
-    for before, after in ((old.fence, new.fence), (old.keep_out, new.keep_out)):
-        if before is not after and not np.array_equal(np.asarray(before), np.asarray(after)):
-            return True
+    if old.airspace != new.airspace:
+        return True
     moves_m = (new.users_m - old.users_m).ravel()
     if not new.channel.smooth and (
         type(new.channel) is not type(old.channel)

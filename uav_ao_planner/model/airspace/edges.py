@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,9 +49,10 @@ class Edges:
     start: Array
     end: Array
     radius: Array
-    jut: Array  # the angle by which the corner at `start` juts into the allowed side
-    shape: Array  # numbered from 0
-    fenced: bool  # shape 0 is allowed inside, not outside
+    # The angle by which the corner at `start` juts into the allowed side.
+    jut: Array = field(default_factory=lambda: np.empty(0))
+    shape: Array = field(default_factory=lambda: np.empty(0, int))  # numbered from 0
+    fenced: bool = False  # shape 0 is allowed inside, not outside
 
     @classmethod
     def of(
@@ -100,6 +101,13 @@ class Edges:
     def firsts(self) -> Array:
         """The first edge of each shape, (S,)."""
         return np.flatnonzero(np.diff(self.shape, prepend=-1))
+
+    @cached_property
+    def following(self) -> Array:
+        """The next edge around the same shape."""
+        following = np.arange(1, len(self.start) + 1)
+        following[np.append(self.firsts[1:], 0) - 1] = self.firsts
+        return following
 
     def from_edges(self, points: Array) -> Array:
         """Return the vector to each point from the nearest point of each edge, (P, E)."""
@@ -157,6 +165,16 @@ class Edges:
             gap = self.closest(tails[leg], heads[leg], edge)[2]
             found[leg[np.abs(gap) < self.radius[edge] + TOUCH_M]] = True
         return found
+
+    def shapes_near(self, points: Array, reach: float) -> tuple[Array, Array]:
+        """Return the pairs of a point and a shape within `reach` of its radius, in order."""
+        point, edge = np.hstack([*self.near_pairs(points, points, reach), np.empty((2, 0), int)])
+        near = (
+            np.abs(self.closest(points[point], points[point], edge)[2]) < self.radius[edge] + reach
+        )
+        return divmod(
+            np.unique(point[near] * len(self.firsts) + self.shape[edge[near]]), len(self.firsts)
+        )
 
     def enclosed(self, points: Array) -> Array:
         """Return whether each point is in a polygon or outside the fence, radii aside."""

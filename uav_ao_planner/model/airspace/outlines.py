@@ -26,7 +26,7 @@ def checked_outline(corners_m: Array, place: str, origin: Origin | None = None) 
     if np.abs(((points - points[0]) * (points[1] - points[0]).conjugate()).imag).max() < 1e-12:
         raise InputError(f"{place}: the corners lie on one line, so the polygon has no area")
     count, following = len(points), np.roll(points, -1)
-    sides = Edges(points, following, np.zeros(count), np.zeros(count), np.zeros(count, int), False)
+    sides = Edges(points, following, np.zeros(count))
     for one, other in sides.near_pairs(points, following, TOUCH_M):
         share, _, gap = sides.closest(points[one], following[one], other)
         meet = (np.abs(gap) < TOUCH_M) & (other - one > 1) & (other - one < count - 1)

@@ -23,6 +23,7 @@ class Ways(NamedTuple):
     points: Array
     lengths: Array  # (stops, points); infinite where there is no way
     previous: Array  # (stops, points)
+    on_mesh: bool  # the ways zigzag, and are worth pulling taut
 
     def between(self, origin: int, goal: int) -> list[int]:
         """Return the points passed from one stop up to, but not including, another."""
@@ -44,7 +45,7 @@ class Router:
         from scipy.sparse.csgraph import dijkstra
 
         count, posts = len(stops), self.places.posts
-        if on_mesh or len(posts.points) > _MOST_POSTS:
+        if on_mesh := on_mesh or len(posts.points) > _MOST_POSTS:
             places, known = self.places.rim, self._mesh
             near = np.abs(places - stops[:, None])
             most = min(_LINKS_INTO_MESH, len(places)) - 1
@@ -58,7 +59,8 @@ class Router:
         rows = first.searchsorted(np.arange(len(points) + 1)).astype(np.int32)
         lengths = np.abs(points[first] - points[second]) + TOUCH_M
         graph = csr_matrix((lengths, second.astype(np.int32), rows), shape=(len(points),) * 2)
-        return Ways(points, *dijkstra(graph, False, numbers, return_predecessors=True))
+        lengths, previous = dijkstra(graph, False, numbers, return_predecessors=True)
+        return Ways(points, lengths, previous, on_mesh)
 
     def near(self, wanted: Array, from_first: bool) -> Ways | None:
         """Return the ways between allowed stops near the wanted points; None if there is no room.

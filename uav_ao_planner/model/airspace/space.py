@@ -55,6 +55,11 @@ class Airspace:
         """The borders: the fence's, then the discs', then the polygons'."""
         return Edges.of(self.fence_m, self.discs_m, self.polygons_m, self.margin_m)
 
+    @cached_property
+    def outlines(self) -> Edges:
+        """The edges of the fence and the polygons themselves, with no margin."""
+        return Edges.of(self.fence_m, self.discs_m[:0], self.polygons_m, 0.0)
+
     @property
     def capsules(self) -> Array:
         """The `edges` as (E, 5): both ends, and the distance to keep. Left is the allowed side."""
@@ -92,6 +97,22 @@ class Airspace:
             zones_m[legs] = depths_m[:, int(edges.fenced) :].max(axis=1, initial=0.0)
         found = {"fence": fence_m} if edges.fenced else {}
         return found | {"keep_out": zones_m} if self.zone_count else found
+
+    def whereabouts(self, place_m: Array, limit: str) -> str:
+        """Say how a place breaks `fence` or `keep_out`."""
+        depths_m = self.edges.depths(to_points(place_m))[0]
+        depths_m = depths_m[:1] if limit == "fence" else depths_m[int(self.edges.fenced) :]
+        zone, depth_m = int(depths_m.argmax()), depths_m.max()
+        name = "it" if limit == "fence" else f"zone {zone}"
+        if limit != "fence" and self.polygons_m:
+            x_m, y_m = [*self.discs_m[:, None, :2], *self.polygons_m][zone].mean(axis=0)
+            name = f"the zone around {place_name(x_m, y_m, None)}"
+        if depth_m <= self.margin_m:
+            gap_m = self.margin_m - depth_m
+            return f"{gap_m:.4g} m from {name}, and margin_m is {self.margin_m:g}"
+        return (
+            f"{depth_m - self.margin_m:.4g} m {'outside' if limit == 'fence' else 'inside'} {name}"
+        )
 
     def nearest_inside_m(self, points_m: Array) -> Array:
         """Return each position, or an allowed one near it. Raises `InfeasibleError` if none is."""

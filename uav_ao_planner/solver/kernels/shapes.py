@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,14 @@ from uav_ao_planner.solver.kernels.types import Matrix
 class Shapes(NamedTuple):
     """In the solver's units, and stricter than the real airspace by the solver's own margin."""
 
-    fence: Matrix  # (3, F): normal and offset; inside is normal . point <= offset
-    zones: Matrix  # (3, Z): x, y and radius
+    fence: Matrix  # (3, F), if convex: normal and offset; inside is normal . point <= offset
+    edges: Matrix  # (EDGE_ROWS, E): every other border, as in the model's `Edges`
+    reach: float  # the farthest that a slot moves in one step; only edges within it give walls
+    slack: float  # how far one wall may let a leg into another edge's radius and stand in for it
 
 
-OPEN_SKY = Shapes(np.empty((3, 0)), np.empty((3, 0)))
+# The rows of `edges`: its start, its direction, and whether each end is a concave corner.
+X, Y, ALONG_X, ALONG_Y, LENGTH, RADIUS, NOOK_AT_START, NOOK_AT_END = range(8)
+EDGE_ROWS = 8
+
+OPEN_SKY = Shapes(np.empty((3, 0)), np.empty((EDGE_ROWS, 0)), math.inf, 0.0)

@@ -19,7 +19,7 @@ _LEAST_SAVING = 3.0
 def coarsened(problem: Problem) -> Problem | None:
     """Return the same lap in fewer slots, if that pays. Zones need the real legs."""
     saving = min(problem.slots / _FEWEST_SLOTS, _LONGEST_STEP / problem.max_step)
-    if saving < _LEAST_SAVING or problem.shapes.zones.size:
+    if saving < _LEAST_SAVING or problem.shapes.edges.size:
         return None
     fine, slots = problem.scenario, round(problem.slots / saving)
     try:

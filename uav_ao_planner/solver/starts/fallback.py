@@ -6,27 +6,24 @@ import math
 
 import numpy as np
 
-from uav_ao_planner.model.airspace import fence_excess_m, zone_depth_m
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import SLACK, SLACK_M
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts.routing import free_places
+from uav_ao_planner.solver.starts.routing import allowed_near
 
 
 def check_start(scenario: Scenario) -> None:
     """Raise if the start alone rules out every plan."""
     if (start := scenario.start) is None:
         return
-    fence, zones, place = scenario.fence, scenario.keep_out, np.array([start[:2]])
-    if fence is not None and (out := fence_excess_m(fence, place)[0]) > SLACK_M:
-        raise InfeasibleError("fence", f"the start is {out:.4g} m outside it")
-    if zones is not None and (cut := zone_depth_m(zones, place, place)[0]).max() > SLACK_M:
-        raise InfeasibleError(
-            "keep_out", f"the start is {cut.max():.4g} m inside zone {cut.argmax()}"
-        )
+    if not (airspace := scenario.airspace).is_open:
+        place_m = np.array([start[:2]])
+        for limit, (by_m,) in airspace.breaches_m(place_m, place_m).items():
+            if by_m > SLACK_M:
+                raise InfeasibleError(limit, f"the start is {airspace.whereabouts(place_m, limit)}")
     if scenario.max_accel_mps2 is None:
         return
     speed, change = math.hypot(start.vx, start.vy), scenario.max_accel_mps2 * scenario.slot_s
@@ -47,7 +44,7 @@ def plain_loops(problem: Problem) -> list[Array]:
     slots, speed = problem.slots, abs(problem.entry)
     bend = problem.max_bend - problem.rounding
     if not problem.pinned:
-        loops = [np.full(slots, min(free_places(problem, np.zeros(1, complex)), key=abs))]
+        loops = [np.full(slots, allowed_near(problem, np.zeros(1, complex))[0])]
     elif speed <= bend:
         loops = [np.full(slots, problem.start)]
     else:

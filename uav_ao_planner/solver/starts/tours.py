@@ -9,8 +9,7 @@ from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
 from uav_ao_planner.solver.kernels.lap import ABOUT_CENTRE, ABOUT_START
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts.loops import Loop
-from uav_ao_planner.solver.starts.routing import Roads, inside_fence
+from uav_ao_planner.solver.starts.routing import Roads, allowed_near
 
 # The tour costs the square of its stops, and a short lap cannot follow many.
 _CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
@@ -31,11 +30,13 @@ def cold_starts(problem: Problem) -> list[Array]:
         if len(shares) > most:
             stops, shares = _clusters(stops, shares, most)
     if not problem.free:
-        points = inside_fence(problem, stops[0] + 1j * stops[1])
+        points = stops[0] + 1j * stops[1]
         if problem.pinned:
             points, shares = np.append(problem.start, points), np.append(0.0, shares)
-        if problem.shapes.zones.size:
+        if problem.shapes.edges.size:
             return _around_zones(problem, points, shares)
+        if problem.shapes.fence.size:
+            points = allowed_near(problem, points)
         stops = np.array([points.real, points.imag])
     orders = _tours(problem, problem.kernels.distances_between(stops), shares)
     lap = problem.slots, problem.max_step, ABOUT_START if problem.pinned else ABOUT_CENTRE
@@ -44,13 +45,8 @@ def cold_starts(problem: Problem) -> list[Array]:
 
 def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]:
     roads = Roads(problem, points)
-    nearest = roads.nearest(points).tolist()
-    distances = roads.lengths_from(nearest).take(nearest, axis=1)
-    distances = np.maximum(distances, distances.T)  # rounding must not make a way one-way
-    return [
-        roads.through(Loop(points[order], shares[order] / np.bincount(order)[order])).flown(problem)
-        for order in _tours(problem, distances, shares)
-    ]
+    orders = _tours(problem, roads.lengths, shares)
+    return [roads.flown(order, shares[order] / np.bincount(order)[order]) for order in orders]
 
 
 def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
@@ -64,7 +60,7 @@ def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
     tours = [problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2)]
     # With time to reach most users, doubling back past them can beat crossing empty ground.
     length = _length(ranked, tours[0])
-    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.shapes.zones.size:
+    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.shapes.edges.size:
         other = problem.kernels.shortest_tour(ranked**_LONG_LEG_AVERSION, 1)
         if 1e-9 * length < abs(_length(ranked, other) - length) < _MOST_EXTRA_LENGTH * length:
             tours.append(other)

@@ -1,4 +1,9 @@
-"""The fence and the zones as loops. `numpy.airspace` documents each function."""
+"""The walls as loops. `numpy.airspace` documents them.
+
+Here the walls are (planes, firsts, guide, reach). The (W, 3) planes begin with the fence's sides.
+Then come those of each leg in turn, from the one before slot 0, which also ends the list. So slot
+n has rows firsts[n] to firsts[n + 2].
+"""
 
 from __future__ import annotations
 
@@ -7,68 +12,177 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import kernel
-from uav_ao_planner.solver.kernels.shapes import Shapes
+from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel
+from uav_ao_planner.solver.kernels.shapes import (
+    ALONG_X,
+    ALONG_Y,
+    LENGTH,
+    NOOK_AT_END,
+    NOOK_AT_START,
+    RADIUS,
+    Shapes,
+    X,
+    Y,
+)
+
+Walls = tuple[Array, Array, Array, float]
+_BLOCK = 8  # legs that share one search for near edges
+
+
+@inlined
+def _clamped(value: float, most: float) -> float:
+    value = value if value > 0.0 else 0.0
+    return value if value < most else most
+
+
+@inlined
+def _local(edges: Array, edge: int, x: float, y: float) -> tuple[float, float]:
+    x, y = x - edges[X, edge], y - edges[Y, edge]
+    along_x, along_y = edges[ALONG_X, edge], edges[ALONG_Y, edge]
+    return x * along_x + y * along_y, y * along_x - x * along_y
+
+
+@inlined
+def _offset(edges: Array, edge: int, x: float, y: float) -> float:
+    """Return the offset of the wall with this normal that just keeps an edge's radius."""
+    lean = (x * edges[ALONG_X, edge] + y * edges[ALONG_Y, edge]) * edges[LENGTH, edge]
+    offset = x * edges[X, edge] + y * edges[Y, edge] - edges[RADIUS, edge]
+    return offset + lean if lean < 0.0 else offset
+
+
+@inlined
+def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tuple[float, ...]:
+    """Return a leg's clearance from an edge, and the normal of the wall between them."""
+    edges = shapes.edges
+    length, radius = edges[LENGTH, edge], edges[RADIUS, edge]
+    x, y = _local(edges, edge, guide[0, n], guide[1, n])
+    head_x, head_y = _local(edges, edge, guide[0, after], guide[1, after])
+    step_x, step_y = head_x - x, head_y - y
+    along = _clamped(x + _clamped(-y / (step_y + 1e-100), 1.0) * step_x, length)
+    share = _clamped(((along - x) * step_x - y * step_y) / (step_x**2 + step_y**2 + 1e-100), 1.0)
+    along = _clamped(x + share * step_x, length)
+    gap_x, gap_y = along - x - share * step_x, -y - share * step_y
+    gap = size = math.sqrt(gap_x**2 + gap_y**2)
+    nook = edges[NOOK_AT_END, edge] * (along >= length) if along else edges[NOOK_AT_START, edge]
+    if gap < 1e-12 or (nook and min(y, head_y) >= radius - shapes.slack):
+        gap_x, gap_y = (0.0, -1.0) if length else (step_y, -1e-100 - step_x)
+        size = math.sqrt(gap_x**2 + gap_y**2)
+    along_x, along_y = edges[ALONG_X, edge] / size, edges[ALONG_Y, edge] / size
+    return gap - radius, gap_x * along_x - gap_y * along_y, gap_x * along_y + gap_y * along_x
 
 
 @kernel
-def walls_along(path: Array, shapes: Shapes) -> Array:
-    fence, zones = shapes
-    slots, edges = path.shape[1], fence.shape[1]
-    walls = np.empty((3, edges + 2 * zones.shape[1], slots))
-    for row in range(3):
-        for edge in range(edges):
-            walls[row, edge, :] = fence[row, edge]
-    for zone in range(zones.shape[1]):
-        wall = edges + 2 * zone
-        for n in range(slots):
-            after = n + 1 if n + 1 < slots else 0
-            step_x, step_y = path[0, after] - path[0, n], path[1, after] - path[1, n]
-            x, y = zones[0, zone] - path[0, n], zones[1, zone] - path[1, n]
-            along = (x * step_x + y * step_y) / (step_x**2 + step_y**2 + 1e-60)
-            along = min(max(along, 0.0), 1.0)
-            x, y = x - along * step_x, y - along * step_y
-            if x * x + y * y < 1e-24:
-                x, y = 1e-12 - step_y, step_x
-            scale = 1.0 / math.sqrt(x * x + y * y)
-            x, y = x * scale, y * scale
-            offset = x * zones[0, zone] + y * zones[1, zone] - zones[2, zone]
-            walls[0, wall, n], walls[1, wall, n], walls[2, wall, n] = x, y, offset
-            walls[0, wall + 1, after], walls[1, wall + 1, after] = x, y
-            walls[2, wall + 1, after] = offset
-    return walls
+def _near_block(guide: Array, edges: Array, first: int, reach: float, near: Array) -> int:
+    """List the edges that may be within reach of a block of legs; return how many there are."""
+    slots, size = guide.shape[1], 0.0
+    middle = min(first + _BLOCK // 2, slots) - 1
+    x, y = guide[0, middle], guide[1, middle]
+    for n in range(first - 1, min(first + _BLOCK, slots + 1)):
+        at = n if n < slots else 0
+        size = max(size, (guide[0, at] - x) ** 2 + (guide[1, at] - y) ** 2)
+    size = math.sqrt(size) + reach
+    for edge in range(near.size):
+        along, across = _local(edges, edge, x, y)
+        along -= _clamped(along, edges[LENGTH, edge])
+        near[edge] = along**2 + across**2 < (size + edges[RADIUS, edge]) ** 2
+    count = 0
+    for edge in range(near.size):
+        if near[edge]:
+            near[count] = edge
+            count += 1
+    return count
 
 
 @kernel
-def beyond_walls(walls: Array, points: Array, depth: Array) -> None:
-    depth[:] = -math.inf
-    for wall in range(walls.shape[1]):
-        for n in range(depth.size):
-            beyond = walls[0, wall, n] * points[0, n] + walls[1, wall, n] * points[1, n]
-            beyond -= walls[2, wall, n]
-            depth[n] = beyond if beyond > depth[n] else depth[n]
+def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
+    fence, edges, slots = shapes.fence, shapes.edges, guide.shape[1]
+    count, nearby, edge_count = fence.shape[1], 0, edges.shape[1]
+    planes, firsts = np.empty((count + edge_count + 4 * slots, 3)), np.empty(slots + 2, np.int64)
+    near, queue = np.empty(edge_count, np.int64), np.empty((edge_count, 4))
+    kept = np.empty((2, slots))
+    for side in range(count):
+        for row in range(3):
+            planes[side, row] = fence[row, side]
+    for leg in range(slots + 1 if count + edge_count else 0):
+        firsts[leg], after, waiting = count, leg if leg < slots else 0, 0
+        kept[0, after], kept[1, after] = guide[0, after], guide[1, after]
+        if edge_count and leg % _BLOCK == 0:
+            nearby = _near_block(guide, edges, leg, reach, near)
+        for i in range(nearby):
+            clearance, x, y = _facing(shapes, near[i], guide, leg - 1, after)
+            queue[waiting, 0], queue[waiting, 1], queue[waiting, 2] = clearance, x, y
+            queue[waiting, 3] = near[i]
+            waiting += clearance < reach
+        if count + waiting > len(planes):
+            larger = np.empty((2 * len(planes), 3))
+            for wall in range(count):
+                for row in range(3):
+                    larger[wall, row] = planes[wall, row]
+            planes = larger
+        while waiting:
+            best = left = 0
+            for i in range(waiting):
+                best = i if queue[i, 0] < queue[best, 0] else best
+            x, y = queue[best, 1], queue[best, 2]
+            offset = _offset(edges, int(queue[best, 3]), x, y)
+            planes[count, 0], planes[count, 1], planes[count, 2] = x, y, offset
+            for i in range(waiting):
+                if i != best and _offset(edges, int(queue[i, 3]), x, y) < offset - shapes.slack:
+                    for row in range(4):
+                        queue[left, row] = queue[i, row]
+                    left += 1
+            count, waiting = count + 1, left
+    firsts[slots + 1] = count
+    return planes, firsts, kept, shapes.reach
 
 
 @kernel
-def move_inside(walls: Array, points: Array, depth: Array) -> None:
-    beyond_walls(walls, points, depth)
+def move_inside(walls: Walls, points: Array, depth: Array) -> None:
+    planes, firsts, guide, reach = walls
+    sides = firsts[0]
     for n in range(depth.size):
-        if depth[n] <= 0.0:
+        x, y = points[0, n] - guide[0, n], points[1, n] - guide[1, n]
+        back = 1.0 - reach / math.sqrt(x * x + y * y)
+        back = back if back > 0.0 else 0.0
+        points[0, n], points[1, n], depth[n] = points[0, n] - back * x, points[1, n] - back * y, 0.0
+    for side in range(sides):
+        x, y, offset = planes[side, 0], planes[side, 1], planes[side, 2]
+        for n in range(depth.size):
+            beyond = x * points[0, n] + y * points[1, n] - offset
+            depth[n] = beyond if beyond > depth[n] else depth[n]
+    for n in range(depth.size):
+        first, own = firsts[n], firsts[n + 2] - firsts[n]
+        if own == 0 and depth[n] <= 0.0:
             continue
+        # Add the walls one by one. When one is broken, the nearest point moves onto it.
         x, y = points[0, n], points[1, n]
-        worst = normal_x = normal_y = 0.0
-        for wall in range(walls.shape[1]):
-            beyond = walls[0, wall, n] * x + walls[1, wall, n] * y - walls[2, wall, n]
-            if beyond > worst:
-                worst, normal_x, normal_y = beyond, walls[0, wall, n], walls[1, wall, n]
-        x, y = x - worst * normal_x, y - worst * normal_y
-        low, high = -math.inf, math.inf
-        for wall in range(walls.shape[1]):
-            slope = walls[1, wall, n] * normal_x - walls[0, wall, n] * normal_y
-            room = walls[2, wall, n] - walls[0, wall, n] * x - walls[1, wall, n] * y
-            if slope > 1e-6:
-                high = min(high, room / slope)
-            elif slope < -1e-6:
-                low = max(low, room / slope)
-        slide = min(max(0.0, low), high) if low <= high else 0.0
-        points[0, n], points[1, n] = x - slide * normal_y, y + slide * normal_x
+        for i in range(own + sides):
+            wall = first + i if i < own else i - own
+            if i == own and depth[n] <= 0.0 and x == points[0, n] and y == points[1, n]:
+                break
+            normal_x, normal_y, offset = planes[wall, 0], planes[wall, 1], planes[wall, 2]
+            if normal_x * x + normal_y * y <= offset:
+                continue
+            beyond = normal_x * points[0, n] + normal_y * points[1, n] - offset
+            x, y = points[0, n] - beyond * normal_x, points[1, n] - beyond * normal_y
+            low, high = -math.inf, math.inf
+            for j in range(i):
+                other = first + j if j < own else j - own
+                slope = planes[other, 1] * normal_x - planes[other, 0] * normal_y
+                room = planes[other, 2] - planes[other, 0] * x - planes[other, 1] * y
+                if slope > 1e-6:
+                    high = min(high, room / slope)
+                elif slope < -1e-6:
+                    low = max(low, room / slope)
+            slide = min(max(0.0, low), high) if low <= high + 1e-9 else 0.0
+            x, y = x - slide * normal_y, y + slide * normal_x
+        points[0, n], points[1, n] = x, y
+
+
+@kernel
+def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
+    moved, farthest = path.copy(), 0.0
+    move_inside(walls_along(path, shapes, 0.0), moved, np.empty(path.shape[1]))
+    for n in range(first_slot, path.shape[1]):
+        farthest = max(farthest, (moved[0, n] - path[0, n]) ** 2 + (moved[1, n] - path[1, n]) ** 2)
+    return math.sqrt(farthest)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.airspace import beyond_walls, walls_along
+from uav_ao_planner.solver.kernels.numba.airspace import trespass
 from uav_ao_planner.solver.kernels.numba.jit import kernel
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
@@ -169,8 +169,5 @@ def excess(work: Workspace) -> float:
             first = math.hypot(steps[0, 0] - bounds[ENTRY_X], steps[1, 0] - bounds[ENTRY_Y])
             worst = max(worst, first / bounds[TRUE_BEND])
     if len(work.splits) > PLACE:
-        depth = bends[0]
-        beyond_walls(walls_along(path, work.shapes), path, depth)
-        for n in range(int(bounds[PINNED]), depth.size):
-            worst = max(worst, depth[n] / bounds[TRUE_DEPTH])
+        worst = max(worst, trespass(path, work.shapes, int(bounds[PINNED])) / bounds[TRUE_DEPTH])
     return worst

@@ -9,7 +9,7 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.first_step import nearest_first_step
 from uav_ao_planner.solver.kernels.numba import banded
-from uav_ao_planner.solver.kernels.numba.airspace import move_inside, walls_along
+from uav_ao_planner.solver.kernels.numba.airspace import Walls, move_inside, walls_along
 from uav_ao_planner.solver.kernels.numba.jit import kernel
 from uav_ao_planner.solver.kernels.numba.splits import (
     backward_difference,
@@ -82,7 +82,7 @@ def _update_in_disc(split: Array, value: Array, radius: float) -> None:
 
 
 @kernel
-def _update_in_walls(split: Array, path: Array, walls: Array, pinned: bool, depth: Array) -> None:
+def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, depth: Array) -> None:
     for axis in range(2):
         for n in range(split.shape[1]):
             split[COPY + axis, n] = split[FORCE + axis, n] = _relaxed(split, path, axis, n)
@@ -113,7 +113,7 @@ def sweep(work: Workspace, count: int) -> None:
     spare = np.empty((9, slots))
     band, spikes, steps, bends = spare[:3], spare[3:5], spare[5:7], spare[7:]
     step, bend, place = splits[STEP], splits[BEND if bent else STEP], splits[-1]
-    walls = walls_along(path, shapes)
+    walls = walls_along(place, shapes, shapes.reach)
     _assemble(pull, splits, bent, walled, band)
     pin = PIN_STIFFNESS * band[0, 0] if pinned else 0.0
     band[0, 0] += pin

@@ -1,55 +1,116 @@
-"""The fence and the zones as half-planes, called walls, for each slot."""
+"""The airspace as half-planes, called walls, for each slot.
+
+Walls stand between a guide path and the edges near it. A leg with both ends behind its walls, and
+within reach of the guide's, is clear of every edge. ADMM's copy of the path is the guide, so it
+stays allowed from step to step and cannot slip through a thin zone.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from uav_ao_planner.model.airspace.edges import Edges, unit
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.shapes import Shapes
 
+_SCREENING_ROUNDS = 4
 
-def walls_along(path: Array, shapes: Shapes) -> Array:
-    """Return (3, F + 2 Z, N): each wall's normal and offset; inside is normal . point <= offset.
 
-    Each leg of the (2, N) path gets the tangent of each zone that faces it.
-    With both ends behind it, the whole leg stays out.
+class Walls(NamedTuple):
+    """Inside is normal . point <= offset, and within `reach` of the guide."""
+
+    planes: Array  # (3, W, N): normal and offset; an unused one has an infinite offset
+    guide: Array  # (2, N)
+    reach: float
+
+
+def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
+    """Return the walls about the closed path in the first two rows of `guide`."""
+    slots, sides = guide.shape[1], shapes.fence.shape[1]
+    leg, found = _leg_walls(guide[0] + 1j * guide[1], shapes, reach)
+    own = np.arange(len(leg)) - leg.searchsorted(leg)
+    most = own.max(initial=-1) + 1
+    planes = np.zeros((3, max(sides + 2 * most, 1), slots))
+    planes[2] = np.inf
+    planes[:, :sides] = shapes.fence[:, :, None]
+    planes[:, sides + own, leg] = planes[:, sides + most + own, (leg + 1) % slots] = found
+    return Walls(planes, guide[:2].copy(), shapes.reach)
+
+
+def _leg_walls(tails: Array, shapes: Shapes, reach: float) -> tuple[Array, Array]:
+    """Return the legs that need a wall, in order and once for each, and those (3, M) walls."""
+    if not shapes.edges.size:
+        return np.empty(0, int), np.empty((3, 0))
+    x, y, along_x, along_y, length, radius, nook_at_start, nook_at_end = shapes.edges
+    start, direction, heads = x + 1j * y, along_x + 1j * along_y, np.append(tails[1:], tails[0])
+    edges = Edges(start, start + length * direction, radius)
+    leg, edge = np.hstack([*edges.near_pairs(tails, heads, reach), np.empty((2, 0), int)])
+    _, along, gap = edges.closest(tails[leg], heads[leg], edge)
+    clearance = np.abs(gap) - radius[edge]
+    near = np.flatnonzero(clearance < reach)
+    near = near[np.lexsort((clearance[near], leg[near]))]
+    leg, edge, along, gap = leg[near], edge[near], along[near], gap[near]
+    tail, head, start, end = tails[leg], heads[leg], start[edge], edges.end[edge]
+    direction, length, radius = direction[edge], edges.length[edge], radius[edge]
+
+    # A wall faces the nearest point. At a concave corner that would stop a leg from sliding along,
+    # and across an edge there is none: there the edge's own line serves.
+    nook = np.where(along > 0.0, nook_at_end[edge] * (along >= length), nook_at_start[edge]) > 0
+    height = np.minimum(*((np.array([tail, head]) - start) * direction.conj()).imag)
+    flush = (nook & (height >= radius - shapes.slack)) | (np.abs(gap) < 1e-12)
+    normal = np.where(flush, -1j * np.where(length > 0, direction, unit(head - tail)), unit(gap))
+    normal[~flush] *= direction[~flush]
+
+    def offset(normal: Array) -> Array:
+        return np.minimum((normal.conj() * start).real, (normal.conj() * end).real) - radius
+
+    # Nearest first, each wall screens the edges that lie wholly behind it.
+    offsets, kept, waiting = offset(normal), np.zeros(len(leg), bool), np.ones(len(leg), bool)
+    for _ in range(_SCREENING_ROUNDS):
+        if not (queue := np.flatnonzero(waiting)).size:
+            break
+        first = queue[leg[queue].searchsorted(leg).clip(0, len(queue) - 1)]
+        kept[first] = True
+        waiting &= offset(normal[first]) < offsets[first] - shapes.slack
+        waiting[first] = False
+    kept |= waiting
+    return leg[kept], np.array([normal.real, normal.imag, offsets])[:, kept]
+
+
+def move_inside(walls: Walls, points: Array) -> None:
+    """Move the first two rows of `points` within reach, then project each on its slot's polygon.
+
+    The nearest point lies on the wall that is broken most, so go there and slide along it. A wall
+    that the others hide is of no use, and is taken away.
     """
-    fence, zones = shapes
-    edges = fence.shape[1]
-    walls = np.empty((3, edges + 2 * zones.shape[1], path.shape[1]))
-    walls[:, :edges] = fence[:, :, None]
-    if zones.size:
-        step_x, step_y = np.concatenate([path[:, 1:], path[:, :1]], axis=1) - path
-        centre_x, centre_y, radius = zones[:, :, None]
-        x, y = centre_x - path[0], centre_y - path[1]
-        along = ((x * step_x + y * step_y) / (step_x**2 + step_y**2 + 1e-60)).clip(0.0, 1.0)
-        x, y = x - along * step_x, y - along * step_y
-        if (head_on := x * x + y * y < 1e-24).any():
-            x, y = np.where(head_on, 1e-12 - step_y, x), np.where(head_on, step_x, y)
-        length = np.sqrt(x * x + y * y)
-        x, y = x / length, y / length
-        walls[:, edges::2] = x, y, x * centre_x + y * centre_y - radius
-        walls[:, edges + 1 :: 2, 1:] = walls[:, edges::2, :-1]
-        walls[:, edges + 1 :: 2, 0] = walls[:, edges::2, -1]
-    return walls
+    planes, guide, reach = walls
+    if reach < np.inf:
+        move = points[:2] - guide
+        if (far := move[0] ** 2 + move[1] ** 2).max() > reach**2:
+            points[:2] = guide + move * (reach / np.sqrt(np.maximum(far, reach**2)))
+    beyond = planes[0] * points[0] + planes[1] * points[1] - planes[2]
+    outside = np.flatnonzero(beyond.max(axis=0) > 0.0)
+    while outside.size:
+        worst = beyond[:, outside].argmax(axis=0)
+        normal_x, normal_y = normal = planes[:2, worst, outside]
+        x, y = points[:2, outside] - np.maximum(beyond[worst, outside], 0.0) * normal
+        wall_x, wall_y, offset = planes[:, :, outside]
+        slope, room = wall_y * normal_x - wall_x * normal_y, offset - wall_x * x - wall_y * y
+        limit = room / np.where(slope == 0.0, 1.0, slope)
+        high = np.where(slope > 1e-6, limit, np.inf).min(axis=0)
+        low = np.where(slope < -1e-6, limit, -np.inf).max(axis=0)
+        slide, hidden = np.minimum(np.maximum(low, 0.0), high), low > high + 1e-9
+        moved = x - slide * normal_y, y + slide * normal_x
+        points[:2, outside] = np.where(hidden, points[:2, outside], moved)
+        worst, outside = worst[hidden], outside[hidden]
+        planes[2, worst, outside], beyond[worst, outside] = np.inf, -np.inf
+        outside = outside[beyond[:, outside].max(axis=0) > 0.0] if outside.size else outside
 
 
-def move_inside(walls: Array, points: Array) -> None:
-    """Project each of (2, N) points, in place, on its slot's polygon.
-
-    The nearest point lies on the wall that is broken most, so go there and slide along it.
-    """
-    beyond = walls[0] * points[0] + walls[1] * points[1] - walls[2]
-    depth = beyond.max(axis=0)
-    outside = np.flatnonzero(depth > 0.0)
-    if not outside.size:
-        return
-    normal_x, normal_y = normal = walls[:2, beyond[:, outside].argmax(axis=0), outside]
-    x, y = points[:, outside] - depth[outside] * normal
-    wall_x, wall_y, offset = walls[:, :, outside]
-    slope, room = wall_y * normal_x - wall_x * normal_y, offset - wall_x * x - wall_y * y
-    reach = room / np.where(slope == 0.0, 1.0, slope)
-    high = np.where(slope > 1e-6, reach, np.inf).min(axis=0)
-    low = np.where(slope < -1e-6, reach, -np.inf).max(axis=0)
-    slide = np.where(low <= high, np.minimum(np.maximum(low, 0.0), high), 0.0)
-    points[:, outside] = x - slide * normal_y, y + slide * normal_x
+def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
+    """Return the farthest that a slot, from this one on, must move to clear every edge."""
+    moved = path.copy()
+    move_inside(walls_along(path, shapes, 0.0), moved)
+    return float(np.hypot(*(moved - path)[:, first_slot:]).max(initial=0.0))

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numpy.airspace import walls_along
+from uav_ao_planner.solver.kernels.numpy.airspace import trespass
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
     COPY,
@@ -109,7 +109,5 @@ def excess(work: Workspace) -> float:
         bend = max(bend, math.hypot(*(value[STEP, :, 0] - bounds[ENTRY_X : ENTRY_X + 2])))
     worst = max(step / bounds[TRUE_STEP], bend / bounds[TRUE_BEND])
     if len(work.splits) > PLACE:
-        walls = walls_along(path, work.shapes)
-        beyond = (walls[0] * path[0] + walls[1] * path[1] - walls[2])[:, pinned:]
-        worst = max(worst, beyond.max(initial=0.0) / bounds[TRUE_DEPTH])
+        worst = max(worst, trespass(path, work.shapes, pinned) / bounds[TRUE_DEPTH])
     return float(worst)

@@ -52,7 +52,7 @@ def sweep(work: Workspace, count: int) -> None:
     bent, pinned = bool(bounds[MAX_BEND] > 0.0), bool(bounds[PINNED])
     walled = len(splits) > PLACE
     before, after = neighbours(path.shape[1])
-    walls = walls_along(path, shapes) if walled else path
+    walls = walls_along(splits[PLACE], shapes, shapes.reach) if walled else None
     band, moment = _assemble(pull, splits, bent, walled), pull[MOMENT:].copy()
     if pinned:
         pin = PIN_STIFFNESS * band[0, 0]
@@ -90,7 +90,7 @@ def sweep(work: Workspace, count: int) -> None:
             x, y = target[STEP, :, 0].tolist()
             limits = bounds[[MAX_STEP, ENTRY_X, ENTRY_Y, MAX_BEND]].tolist()
             copy[STEP, :, 0] = nearest_first_step(x, y, *limits)
-        if walled:
+        if walls is not None:
             copy[-1] = target[-1]
             move_inside(walls, copy[-1])
             if pinned:
