@@ -4,11 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uav_ao_planner.baselines.power import water_fill
+from uav_ao_planner.baselines.ipopt.radio import link_costs
 from uav_ao_planner.baselines.rivals import RIVALS, run_rival
 from uav_ao_planner.baselines.run import Run
+from uav_ao_planner.baselines.scaled import Scaled
 from uav_ao_planner.bench.cases import paper_case, scattered_case
 from uav_ao_planner.methods import METHODS, solve
+from uav_ao_planner.model.channel.elevation import ENVIRONMENTS
+from uav_ao_planner.model.channel.power_law import PowerLaw
 from uav_ao_planner.model.errors import InfeasibleError, InputError
 from uav_ao_planner.model.limits import violations
 
@@ -19,6 +22,23 @@ LIMITS = {
     "peak_power_w": 0.0055,
     "fence": [[-200, -150], [150, -150], [150, 200], [-200, 120]],  # the start is on an edge
     "keep_out": [{"x": -40, "y": 30, "radius_m": 50}],
+}
+USERS = [{"x": -150, "y": 120}, {"x": 200, "y": 90}, {"x": -60, "y": -190}]
+RADIOS = {
+    "band": {"band": "shared"},
+    "z": {"users": [USERS[0] | {"z": 60}, *USERS[1:]]},
+    "gain_db": {"users": [USERS[0] | {"gain_db": -9}, *USERS[1:]]},
+    "path_loss_exponent": {"path_loss_exponent": 2.7},
+    "environment": {"environment": "urban"},
+}
+WITHOUT_A_FORMULA = {
+    "buildings": [{"height_m": 30, "rings_m": [[[0, 0], [50, 0], [0, 50]]]}],
+    "gain_map": {
+        "x_m": [-300, 300],
+        "y_m": [-300, 300],
+        "gain_db": np.full((4, 2, 2), -90.0),
+        "user_ids": ["u0", "u1", "u2", "u3"],
+    },
 }
 SMALL = paper_case(8)
 
@@ -36,22 +56,12 @@ def limited(*keys):
 
 def safe_plan(scenario, **options):
     plan = solve(scenario, **options)
-    assert violations(scenario, plan.positions_m, plan.power_w) == []
+    assert violations(scenario, plan.positions_m, plan.power_w, plan.band_share) == []
     return plan
 
 
 def test_every_rival_is_a_method():
     assert ("admm", *RIVALS) == METHODS
-
-
-@pytest.mark.parametrize("budget", [1e-4, 1.0, 1e9])
-def test_water_filling_spends_the_budget_on_equal_weighted_rates(budget):
-    costs, weights = np.random.default_rng(1).uniform(1, 50, (30, 4)), np.array([1, 2, 0.5, 1])
-    power, rate = water_fill(costs, weights, budget)
-    assert power.sum() == pytest.approx(budget)
-    assert np.log1p(power / costs).sum(axis=0) == pytest.approx(rate * weights)
-    levels = (power + costs).min(axis=0)
-    assert power == pytest.approx(np.maximum(levels - costs, 0), abs=1e-9 * budget)
 
 
 def test_a_rival_improves_on_its_start_towards_our_plan(method):
@@ -93,7 +103,7 @@ def test_building_the_model_is_not_solve_time(method):
     run = Run(clock=itertools.count().__next__)
     plan = run_rival(method, replace(SMALL, slots=1), None, run)
     assert run.build_s > 0
-    assert plan.solve_time_s == run.solve_s - 1
+    assert 0 < plan.solve_time_s == run.solve_s - 1
 
 
 @pytest.mark.parametrize("name", ["paper", "sca-ao", "sca-joint"])
@@ -132,3 +142,48 @@ def test_ipopt_names_the_limit_that_no_plan_can_keep():
     scenario = replace(limited("start", "keep_out"), start=(-40, 30, 0, 0))
     with pytest.raises(InfeasibleError, match="keep_out"):
         solve(scenario, method="ipopt")
+
+
+@pytest.mark.parametrize("name", ["paper", "sca-ao", "sca-joint"])
+@pytest.mark.parametrize("key", RADIOS)
+def test_the_papers_methods_refuse_other_radios(name, key):
+    with pytest.raises(InputError, match=f"{name} cannot handle {key}; admm and ipopt can"):
+        solve(scattered_case(4, 50, **RADIOS[key]), method=name)
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_channel_without_a_formula_is_refused(name):
+    scenarios = {key: scattered_case(4, 50, **{key: v}) for key, v in WITHOUT_A_FORMULA.items()}
+    scenarios["custom_channel"] = replace(SMALL, custom_channel=PowerLaw(-40))
+    for key, scenario in scenarios.items():
+        with pytest.raises(InputError, match=f"{name} cannot handle {key}; admm can"):
+            solve(scenario, method=name)
+
+
+@pytest.mark.parametrize("environment", [None, *ENVIRONMENTS])
+def test_the_formulas_of_ipopt_give_the_channels_costs(environment):
+    ca = pytest.importorskip("casadi")
+    users = [USERS[0] | {"z": 60, "gain_db": 4}, *USERS[1:]]
+    problem = Scaled(
+        scattered_case(3, 20, users=users, environment=environment, path_loss_exponent=2.4)
+    )
+    path, user = problem.circle() * 20, np.arange(20) % 3
+    costs = link_costs(ca, problem, ca.DM(path), user).full().ravel()
+    assert costs == pytest.approx(problem.costs(path)[np.arange(20), user], rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "limits", [[], ["max_accel_mps2", "peak_power_w"]], ids=["free", "limited"]
+)
+@pytest.mark.parametrize(
+    "keys", [*([key] for key in RADIOS), ["band", "environment"]], ids="+".join
+)
+def test_ipopt_optimises_with_other_radios(keys, limits):
+    pytest.importorskip("casadi")
+    settings = {"users": USERS} | {key: LIMITS[key] for key in limits}
+    for key in keys:
+        settings |= RADIOS[key]
+    scenario = scattered_case(3, 50, **settings)
+    plan = safe_plan(scenario, method="ipopt")
+    assert plan.status == "converged"
+    assert plan.min_rate_bps == pytest.approx(solve(scenario).min_rate_bps, rel=0.02)

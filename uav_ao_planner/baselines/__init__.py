@@ -1,1 +1,1 @@
-"""The methods we compare with, and the benchmark."""
+"""The methods we compare with."""

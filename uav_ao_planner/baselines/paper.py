@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from uav_ao_planner.baselines.power import costs_along
 from uav_ao_planner.baselines.run import Answer, Run
 from uav_ao_planner.baselines.scaled import Scaled, steps_of
 from uav_ao_planner.model.arrays import Array
@@ -32,14 +31,14 @@ def solve_paper(problem: Scaled, path: Array, run: Run) -> Answer:
         inverse = np.linalg.inv(
             _COPY_PENALTY * np.eye(problem.slots) + _STEP_PENALTY * difference.T @ difference
         )
-    power, rate = problem.fill(path)
+    power, rate = problem.fill(path)[:2]
     while (status := run.record(rate * problem.unit_bps)) is None:
-        snr = power / costs_along(path, problem.users)
+        snr = power / problem.costs(path)
         moved = problem.within_motion(_trajectory_step(problem, path, snr, inverse, run))
-        moved_power, moved_rate = problem.fill(moved)
+        moved_power, moved_rate = problem.fill(moved)[:2]
         if moved_rate > rate:
             path, power, rate = moved, moved_power, moved_rate
-    return Answer(path, power, status, len(run.rates_bps) - 1)
+    return Answer(path, status, len(run.rates_bps) - 1, power)
 
 
 def _trajectory_step(problem: Scaled, path: Array, snr: Array, inverse: Array, run: Run) -> Array:

@@ -19,9 +19,9 @@ class Answer(NamedTuple):
     """What a rival found, in the units of `Scaled`. It may still break a limit."""
 
     path: Array
-    power: Array
     status: Status
     iterations: int
+    power: Array | None = None  # None asks for the best powers on the path
 
 
 class Run:
@@ -34,11 +34,13 @@ class Run:
         self.build_s = 0.0
         self.rates_bps: list[float] = []  # the objective at the start and after each iteration
         self._clock, self._began = clock, clock()
+        self._paused: float | None = None
 
     @property
     def solve_s(self) -> float:
         """The time so far, less that inside `building`."""
-        return self._clock() - self._began - self.build_s
+        now = self._clock() if self._paused is None else self._paused
+        return now - self._began - self.build_s
 
     @property
     def out_of_time(self) -> bool:
@@ -48,11 +50,12 @@ class Run:
     @contextlib.contextmanager
     def building(self) -> Iterator[None]:
         """Keep the block out of the solve time."""
-        began = self._clock()
+        began = self._paused = self._clock()
         try:
             yield
         finally:
             self.build_s += self._clock() - began
+            self._paused = None
 
     def record(self, rate_bps: float) -> Status | None:
         """Note an iteration's objective, and return the reason to stop if there is one."""

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from uav_ao_planner.baselines.power import costs_along
 from uav_ao_planner.baselines.run import Answer, Run
 from uav_ao_planner.baselines.scaled import Scaled
 from uav_ao_planner.model.arrays import Array
@@ -26,7 +25,7 @@ _Step = Callable[[Scaled, Array, Array, Run], tuple[Array, Array] | None]
 
 def solve_sca_ao(problem: Scaled, path: Array, run: Run) -> Answer:
     """Alternate exact powers with a path that maximises the rates' tangents at fixed powers."""
-    return _iterate(_alternating_step, problem, path, problem.fill(path)[0], run)
+    return _iterate(_alternating_step, problem, path, problem.fill(path).power, run)
 
 
 def solve_sca_joint(problem: Scaled, path: Array, run: Run) -> Answer:
@@ -45,29 +44,29 @@ def _iterate(step: _Step, problem: Scaled, path: Array, power: Array, run: Run) 
             break
         if (moved_rate := _least_rate(problem, *moved)) > rate:
             (path, power), rate = moved, moved_rate
-    return Answer(path, power, status, len(run.rates_bps) - 1)
+    return Answer(path, status, len(run.rates_bps) - 1, power)
 
 
 def _least_rate(problem: Scaled, path: Array, power: Array) -> float:
-    rates = np.log1p(power / costs_along(path, problem.users)).sum(axis=0)
+    rates = np.log1p(power / problem.costs(path)).sum(axis=0)
     return float((rates / problem.weights).min())
 
 
 def _alternating_step(
     problem: Scaled, path: Array, power: Array, run: Run
 ) -> tuple[Array, Array] | None:
-    costs = costs_along(path, problem.users)
+    costs = problem.costs(path)
     rates, slopes = np.log1p(power / costs).sum(axis=0), power / (costs * (costs + power))
     with run.building():
         model = _Subproblem(problem, path)
         tangents = rates - model.cp.sum(model.cp.multiply(slopes, model.cost_rise), axis=0)
     if (moved := model.maximise(tangents, rates, [], run)) is None:
         return None
-    return moved, problem.fill(moved)[0]
+    return moved, problem.fill(moved).power
 
 
 def _joint_step(problem: Scaled, path: Array, power: Array, run: Run) -> tuple[Array, Array] | None:
-    costs, unit = costs_along(path, problem.users), problem.budget / power.size
+    costs, unit = problem.costs(path), problem.budget / power.size
     snr = power / costs
     with run.building():
         model = _Subproblem(problem, path)

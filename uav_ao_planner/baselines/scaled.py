@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.baselines.power import costs_along, water_fill
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.rates import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
+from uav_ao_planner.solver.problem import Problem
+
+
+class Filling(NamedTuple):
+    """The best allocation on a path. Where a user is served, SNR + 1 = level / (price * cost)."""
+
+    power: Array  # (N, K)
+    rate: float  # over the weight: ln(1 + SNR), times the band, summed over the slots
+    bands: Array  # (N, K), in equal parts of the band
+    levels: Array  # (K,)
+    prices: Array  # (N, 1): above 1 where the peak cap binds
 
 
 def steps_of(path: Array) -> Array:
@@ -18,7 +30,10 @@ def steps_of(path: Array) -> Array:
 
 
 class Scaled:
-    """Paths are (N, 2) and powers (N, K), in units that make SNR = power / (1 + distance^2)."""
+    """Paths are (N, 2) and powers (N, K), in units that make SNR = power / cost.
+
+    That is with an equal part of the band. In free space, a cost is 1 + distance^2.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.weights = scenario, scenario.weights
@@ -38,8 +53,11 @@ class Scaled:
         self.peak = (scenario.peak_power_w or math.inf) / self.unit_w
         self.budget = min(scenario.budget_w / self.unit_w / self.repeats, self.peak * self.slots)
         self.capped = self.peak < self.budget
-        self.free = all(v is None for v in (scenario.start, scenario.fence, scenario.keep_out))
+        self.shared = scenario.band == "shared"
+        self.free = scenario.start is None and scenario.airspace.is_open
         self.unit_bps = bps_per_nat(scenario, len(self.users)) / self.slots
+        self._ours = Problem(scenario, NUMPY_KERNELS, may_stand=False)
+        self._allocator = self._ours.allocator()
 
     def from_metres(self, points_m: Array) -> Array:
         """Convert rows of x and y."""
@@ -62,15 +80,26 @@ class Scaled:
         radius = self.max_step * (self.slots - 1) / (2 * math.pi)
         return radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
-    def fill(self, path: Array) -> tuple[Array, float]:
-        """Return the best powers on a path, without the peak cap, and their rate / weight."""
-        return water_fill(costs_along(path, self.users), self.weights, self.budget)
+    def costs(self, path: Array) -> Array:
+        """Return the power that one unit of SNR costs, (N, K)."""
+        return self._all_costs(path).T[: self.slots].copy()
+
+    def fill(self, path: Array) -> Filling:
+        """Return what our solver's allocator makes of a path."""
+        allocator, costs, slots = self._allocator, self._all_costs(path), self.slots
+        allocator.fit_exactly(costs)
+        schedule, water = allocator.schedule(costs), allocator.water
+        power = schedule.power_w[:slots] / self.unit_w
+        bands = water.shares.T[:slots] * len(costs) if self.shared else np.ones_like(power)
+        rate = schedule.min_rate_bps / self.unit_bps
+        return Filling(power, rate, bands, water.levels.copy(), water.prices[:slots, None].copy())
+
+    def _all_costs(self, path: Array) -> Array:
+        return self._ours.links.costs(self._ours.scaled(self.positions_m(path)))
 
     def within_budget(self, power: Array) -> Array:
-        """Scale the powers down, where they need it, to keep the peak cap and the budget."""
+        """Scale the powers down, where they need it, to keep the budget."""
         power = np.maximum(power, 0.0)
-        if self.capped:
-            power *= self.peak / np.maximum(power.sum(axis=1, keepdims=True), self.peak)
         return power * (self.budget / max(power.sum(), self.budget))
 
     def within_motion(self, path: Array) -> Array:

@@ -28,7 +28,7 @@ def scattered_case(count: int, slots: int, side_m: float = 1600, **settings: Any
 
 
 def built_in_cases() -> dict[str, Scenario]:
-    """Return four scenarios of the paper's problem, and three with a real vehicle's limits."""
+    """Return scenarios of the paper's problem, with limits, and with a band, channel or site."""
     return {
         "paper": paper_case(100),
         "village": scattered_case(10, 200),
@@ -44,5 +44,15 @@ def built_in_cases() -> dict[str, Scenario]:
             max_accel_mps2=2.5,
             fence=[[-700, -500], [650, -700], [700, 600], [-500, 700]],
             keep_out=[{"x": -250, "y": 200, "radius_m": 180}, {"x": 300, "y": 0, "radius_m": 120}],
+        ),
+        "shared band": scattered_case(10, 200, max_accel_mps2=2.5, band="shared"),
+        "urban": scattered_case(8, 240, side_m=1000, max_accel_mps2=2.5, environment="urban"),
+        "drawn site": scattered_case(
+            7,
+            260,
+            max_accel_mps2=2.5,
+            fence=[[-750, -700], [700, -750], [750, 700], [150, 750], [0, 250], [-700, 600]],
+            keep_out=[{"polygon": [[-300, -450], [50, -400], [0, -100], [-250, -200]]}],
+            margin_m=10,
         ),
     }

@@ -18,8 +18,6 @@ import numpy as np
 from uav_ao_planner.baselines.rivals import RIVALS, run_rival
 from uav_ao_planner.baselines.run import Run
 from uav_ao_planner.bench.cases import paper_case
-from uav_ao_planner.model.errors import PlannerError
-from uav_ao_planner.model.limits import violations
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
@@ -69,8 +67,6 @@ def measure(method: str, scenario: Scenario) -> Measurement:
         runs.append((solve_s, run.build_s))
     assert plan is not None
     process_mb, allocated_mb = _peak_resident_mb(), math.nan
-    if broken := violations(scenario, plan.positions_m, plan.power_w):
-        raise PlannerError(f"the plan of {method} breaks {broken[0].limit}")
     if method not in RIVALS:
         tracemalloc.start()
         solve_admm(scenario)

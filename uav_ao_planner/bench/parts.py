@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from uav_ao_planner.baselines.rivals import refused_limits
+from uav_ao_planner.baselines.rivals import refused_keys
 from uav_ao_planner.bench.cases import scattered_case
 from uav_ao_planner.bench.measure import Measurement, Replanning, measure, measure_replanning
 from uav_ao_planner.bench.worker import isolated
 from uav_ao_planner.model.errors import InfeasibleError, PlannerError
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.model.settings import BANDS
 
 WITH_NUMBA, WITHOUT_NUMBA = "admm", "admm, no numba"
 REFUSED = "refused"
@@ -31,7 +32,7 @@ def compare(
     rows: dict[_Key, Row] = {key: {} for key in cases}
     for key, scenario in cases.items():
         for method in methods:
-            if refused_limits(method, scenario):
+            if refused_keys(method, scenario):
                 rows[key][method] = REFUSED
             else:
                 rows[key][method] = _attempt(method, measure, method, scenario)
@@ -51,9 +52,9 @@ def replan(
     return rows
 
 
-def scaling_cases() -> dict[tuple[int, int], Scenario]:
-    """Return scenarios that differ only in their numbers of users and slots."""
-    return {size: scattered_case(*size) for size in SIZES}
+def scaling_cases() -> dict[tuple[str, int, int], Scenario]:
+    """Return scenarios that differ only in their band and their numbers of users and slots."""
+    return {(band, *size): scattered_case(*size, band=band) for band in BANDS for size in SIZES}
 
 
 def _attempt(method: str, function: Callable[..., _Result], *arguments: Any) -> _Result | str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from uav_ao_planner.baselines.rivals import RIVALS, refused_limits
+from uav_ao_planner.baselines.rivals import RIVALS, keys_beyond_the_paper
 from uav_ao_planner.bench.measure import MOVE_M, Measurement, Replanning
 from uav_ao_planner.bench.parts import Row
 from uav_ao_planner.model.scenario import Scenario
@@ -92,34 +92,68 @@ def replanning(
     return _table(header, lines)
 
 
-def scaling(rows: Mapping[tuple[int, int], Row]) -> str:
+def scaling(rows: Mapping[tuple[str, int, int], Row]) -> str:
     """Return a table of time and memory, and their growth with ten times the users or slots."""
     lines = []
     for method in next(iter(rows.values())):
-        for (users, slots), row in rows.items():
-            line = [method, f"{users:,} {_TIMES} {slots:,}", _cell(row[method], _solve_ms)]
+        for (band, users, slots), row in rows.items():
+            line = [method, band, f"{users:,} {_TIMES} {slots:,}", _cell(row[method], _solve_ms)]
             line.append(_cell(row[method], lambda m: _number(m.allocated_mb)))
             line.append(_cell(row[method], lambda m: f"{m.process_mb:,.0f}"))
-            for smaller in ((users // 10, slots), (users, slots // 10)):
+            for smaller in ((band, users // 10, slots), (band, users, slots // 10)):
                 base = rows.get(smaller, {}).get(method, "")
                 growth = [_ratio(row[method], base, key) for key in ("solve_s", "allocated_mb")]
                 line.append(", ".join(filter(None, map(_factor, growth))))
             lines.append(line)
-    header = ["Method", f"Users {_TIMES} slots", "Time (ms)", "Allocated (MB)", "Process (MB)"]
+    header = [
+        "Method",
+        "Band",
+        f"Users {_TIMES} slots",
+        "Time (ms)",
+        "Allocated (MB)",
+        "Process (MB)",
+    ]
     header += [f"Over a tenth of the {what}: time, allocated" for what in ("users", "slots")]
     return _table(header, lines)
 
 
+def against_best_known(best_bps: Mapping[str, float], rows: Mapping[str, Row]) -> str:
+    """Return a table of each method's objective, as a share of the best known."""
+    lines = []
+    for name, best in best_bps.items():
+        shares = (
+            m if isinstance(m, str) else _share(m.rate_bps / best) for m in rows[name].values()
+        )
+        lines.append([name, _number(best), *shares])
+    methods = next(iter(rows.values()))
+    return _table(["Scenario", "Best known (bit/s)", *(f"{m} (share)" for m in methods)], lines)
+
+
+def _family(scenario: Scenario) -> str:
+    if not (added := keys_beyond_the_paper(scenario)):
+        return "the paper's problem"
+    plain = scenario.file_format == 1 and (
+        "fence" not in added or scenario.airspace.half_planes is not None
+    )
+    return "with limits" if plain else "band, channel or site"
+
+
 def _summaries(cases: Mapping[str, Scenario], ratios: _Ratios) -> list[tuple[str, list[float]]]:
-    """Return each column's geometric mean and least, apart for scenarios with added limits."""
+    """Return each column's geometric mean and least, for each family of scenarios and for all."""
+    families: dict[str, list[list[float]]] = {}
+    for name, line in ratios.items():
+        families.setdefault(_family(cases[name]), []).append(line)
+    if len(families) > 1:
+        families["all"] = list(ratios.values())
     found = []
-    for group, limited in (("the paper's problem", False), ("with limits", True)):
-        lines = [v for k, v in ratios.items() if bool(refused_limits("paper", cases[k])) == limited]
+    for family, lines in families.items():
         columns = [[v for v in column if not math.isnan(v)] for column in zip(*lines, strict=True)]
         if len(lines) > 1:
             means = [geometric_mean(column) if column else math.nan for column in columns]
-            found.append((f"Geometric mean, {group}", means))
-            found.append((f"Least, {group}", [min(column, default=math.nan) for column in columns]))
+            found.append((f"Geometric mean, {family}", means))
+            found.append(
+                (f"Least, {family}", [min(column, default=math.nan) for column in columns])
+            )
     return found
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -64,12 +65,15 @@ def run(args: argparse.Namespace) -> int:
     from uav_ao_planner.bench.measure import load_numba
     from uav_ao_planner.bench.worker import isolated
     from uav_ao_planner.files.plots.benchmark import plot_benchmark
+    from uav_ao_planner.files.read.scenarios import load_scenario
     from uav_ao_planner.model.settings import SETTINGS
 
     parts = args.parts or (["compare"] if args.scenarios else _PARTS)
     if args.scenarios and not {"compare", "replan"} & set(parts):
         raise InputError("scenario files are used only by the parts compare and replan")
-    cases = _load(args.scenarios) or built_in_cases()
+    files = _named(args.scenarios)
+    cases = {name: load_scenario(path) for name, path in files.items()} or built_in_cases()
+    best_bps = {name: best for name, path in files.items() if (best := _best_known_bps(path))}
     slots = sorted({int(SETTINGS["slots"].parse(n, "--slots")) for n in args.slots.split(",")})
     rivals = {
         part: [name for name in args.rivals or usual if name in RIVALS]
@@ -97,6 +101,8 @@ def run(args: argparse.Namespace) -> int:
     if "compare" in parts:
         rows = measured("compare", benchmark.compare, cases)
         _show("Time, quality and peak memory", report.comparison(cases, rows))
+        if best_bps:
+            _show("Against the best known", report.against_best_known(best_bps, rows))
     if "replan" in parts:
         _show("Replanning", report.replanning(cases, measured("replan", benchmark.replan, cases)))
     if "scaling" in parts:
@@ -120,12 +126,23 @@ def _names(known: tuple[str, ...]) -> Callable[[str], list[str]]:
     return parse
 
 
-def _load(paths: list[str]) -> dict[str, Scenario]:
-    from uav_ao_planner.files.read.scenarios import load_scenario
-
+def _named(paths: list[str]) -> dict[str, Path]:
     stems = [Path(path).stem for path in paths]
     names = stems if len(set(stems)) == len(set(paths)) else paths
-    return {printable(name): load_scenario(path) for name, path in zip(names, paths, strict=True)}
+    return {printable(name): Path(path) for name, path in zip(names, paths, strict=True)}
+
+
+def _best_known_bps(scenario: Path) -> float | None:
+    """Return the scenario's entry in a `best_known.json` beside it."""
+    from uav_ao_planner.model.settings import to_number
+
+    if not (path := scenario.with_name("best_known.json")).exists():
+        return None
+    try:
+        best = json.loads(path.read_bytes()).get(scenario.stem)
+    except (OSError, ValueError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: expected a JSON object of names and rates in bit/s") from error
+    return None if best is None else to_number(best, f"{path}: {scenario.stem}")
 
 
 def _prepare_figures(folder: Path) -> None:

@@ -1,0 +1,1 @@
+"""The strongest rival: the whole joint problem as one nonlinear program for IPOPT."""
