@@ -10,7 +10,7 @@ from test_track_files import FORMATS as TRACK_FORMS
 from test_user_maps import FORMS as MAP_FORMS
 from test_user_tables import FORMS as TABLE_FORMS
 
-from uav_ao_planner.files.read import tracks
+from uav_ao_planner.files.read import limits
 from uav_ao_planner.files.read.scenarios import load_plan, load_scenario
 from uav_ao_planner.files.read.tracks import read_tracks
 from uav_ao_planner.files.read.users import read_users
@@ -62,7 +62,7 @@ def test_limit_is_named(tmp_path, reader, text, cause):
 
 
 def test_track_length_is_limited(tmp_path, monkeypatch):
-    monkeypatch.setattr(tracks, "MAX_TRACK_POINTS", 2)
+    monkeypatch.setattr(limits, "MAX_TRACK_POINTS", 2)
     (tmp_path / "tracks.csv").write_text("t,x,y\n0,1,2\n1,1,2\n2,1,2\n")
     with pytest.raises(InputError, match="line 4: over the limit of 2 positions"):
         read_tracks(tmp_path / "tracks.csv")

@@ -33,10 +33,11 @@ GPX = """<gpx xmlns="http://www.topografix.com/GPX/1/1">
 <wpt lat="-37.82" lon="144.97"><name>7</name></wpt></gpx>"""
 
 
-def zipped(name, text):
+def zipped(members):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(name, text)
+        for name, text in members.items():
+            archive.writestr(name, text)
     return data.getvalue()
 
 
@@ -56,7 +57,7 @@ FORMS = {
     "kml after a blank line": "\n" + KML,
     "kml in latin-1": KML.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
     "kml in utf-16": KML.encode("utf-16"),
-    "kmz": zipped("doc.kml", KML),
+    "kmz": zipped({"doc.kml": KML}),
     "gpx": GPX,
     "gpx route": GPX.replace("wpt", "rtept"),
     "json list": json.dumps(USERS),
@@ -96,9 +97,9 @@ def test_projected_geojson_is_brought_to_wgs84(read):
         (GPX.replace('lat="-37.82"', ""), "line 3: lat: expected"),
         ("<gpx><trk/></gpx>", "holds tracks but no waypoints"),
         ("<html/>", "expected KML or GPX"),
-        (zipped("xl/workbook.xml", "<a/>"), "save the sheet as CSV"),
-        (zipped("doc.kml", KML)[:-30], "archive is damaged"),
-        (zipped("doc.kml", " " * 17_000_000), "over the limit of 16 MB"),
+        (zipped({"xl/workbook.xml": "<a/>"}), "save the sheet as CSV"),
+        (zipped({"doc.kml": KML})[:-30], "archive is damaged"),
+        (zipped({"doc.kml": " " * 17_000_000}), "over the limit of 16 MB"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "zip",
 )

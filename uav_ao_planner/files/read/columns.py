@@ -6,8 +6,7 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from uav_ao_planner.model.errors import InputError
 
@@ -26,9 +25,14 @@ _DURATIONS = _units(
     ("us \N{GREEK SMALL LETTER MU}s usec microseconds", 1e-6), ("ns nanoseconds", 1e-9),
     ("min minutes", 60.0), ("h hours", 3600.0),
 )  # fmt: skip
-UNITS = {"x": _LENGTHS, "y": _LENGTHS, "lat": _ANGLES, "lon": _ANGLES, "time": _DURATIONS}
+UNITS = {
+    "x": _LENGTHS, "y": _LENGTHS, "z": _LENGTHS, "lat": _ANGLES, "lon": _ANGLES, "time": _DURATIONS,
+    "gain_db": {"db": 1.0},
+}  # fmt: skip
+OWN_FIELDS = ("weight", "z", "gain_db")  # what a list may say of a user, but for its id and place
 
-_OWNERS = ["user", "ue", "device", "node", "terminal", "client", "person", "track", "station"]
+_AXES = ("x", "y", "lat", "lon")
+_OWNERS = ["device", "node", "terminal", "client", "person", "track", "station"]
 # For each field, groups of spellings. A file's column from an earlier group wins.
 _SPELLINGS = {
     "x": ["x", "east easting rechtswert"],
@@ -40,16 +44,23 @@ _SPELLINGS = {
     ],
     "wkt": ["wkt geometry geom"],
     "weight": ["weight weights weighting userweight gewicht poids peso"],
-    "time": ["time t timestamp datetime stamp zeit when", "elapsed elapsedtime seconds epoch utc"],
+    "z": ["z"],
+    "gain_db": ["gaindb"],
+    "time": [
+        "time t timestamp datetime stamp zeit when",
+        "elapsed elapsedtime seconds epoch utc fixtime tst",
+    ],
     "date": ["date datum"],
     "id": [
         "userid ueid uid",
         "id identifier",
         "user ue username",
         "name nom nombre nome",
-        *(f"{owner}id {owner}name {owner}" for owner in _OWNERS[2:]),
+        *(owner + ending for owner in _OWNERS for ending in ("id", "name", "")),
         "label title callsign",
     ],
+    # What tells a log's senders apart. In a list, `from` could as well be a town.
+    "sender": ["trackerid", "tracker", "tid", "imei", "sender", "from"],
 }
 _FIELDS = {
     spelling: (field, rank)
@@ -59,7 +70,16 @@ _FIELDS = {
 }
 _FILLER = re.compile(
     "pos|position|coords?|coordinates?|koordinate|location|loc|point|pose|field|user|ue|local|enu"
-    "|utm|gps|wgs|84|wgs84|decimal|dec|in|utc|iso|8601|iso8601|unix|epoch"
+    "|sender|utm|gps|wgs|84|wgs84|decimal|dec|in|utc|iso|8601|iso8601|unix|epoch"
+)
+
+_SIDE = re.compile(
+    "(gps)?(lat|latitude|lon|long|lng|longitude)(ref|dir|direction|sign)"
+    "|(lat|latitude|lon|long|lng|longitude)?(ns|ew|northsouth|eastwest|hemi?|hemisphere)(indicator)?"
+)
+_TOPIC_FIELD = re.compile(  # a field of a ROS message, as PlotJuggler heads it
+    r"(?P<topic>/.+?)[/.]"
+    r"(?:(?P<degrees>latitude|longitude)|(?:pose[/.])*(?:position|point)[/.](?P<axis>[xy]))"
 )
 
 
@@ -70,16 +90,43 @@ class Column(NamedTuple):
     rank: int
     unit: float | None  # in metres, degrees or seconds, if the heading names one
     at: int = 0  # its place in the row
+    heading: str = ""
+    topic: str = ""  # the ROS topic that it is a field of
+
+
+class Layout(NamedTuple):
+    """The columns that describe one user."""
+
+    values: dict[str, Column]  # its position and `OWN_FIELDS`, by field
+    ids: list[Column]  # whatever could name it, the likeliest first
+    times: list[Column]
+    dates: list[Column]
+    sides: list[Column]  # N, S, E or W, apart from the number
+    topic: str = ""
+    line: int = 0  # of a table's header
+
+    def has_place(self) -> bool:
+        """Whether both coordinates have a column."""
+        return has_place(set(self.values))
+
+
+def has_place(fields: set[str]) -> bool:
+    """Whether these fields make up a position."""
+    return any(place <= fields for place in ({"lat", "lon"}, {"x", "y"}, {"wkt"}))
 
 
 @functools.lru_cache(maxsize=1024)
 def recognise(heading: str) -> Column | None:
     """Return what `X (km)`, `pos_x`, `userId` or `GPS Latitude` stands for."""
+    if ros := _TOPIC_FIELD.fullmatch(heading[:300]):
+        return Column(ros["axis"] or ros["degrees"][:3], 0, 1.0, topic=ros["topic"])
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", heading[:80]) if not unicodedata.combining(c)
     )
-    plain = re.sub(r"(?<=[a-z])(?=[A-Z])|°\s*[NE]\b", " ", plain)
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=GPS)(?=L)|°\s*[NE]\b", " ", plain)
     words = re.findall(r"[^\W_]+", plain.casefold())
+    if _SIDE.fullmatch("".join(words)):
+        return Column("side", 0, None)
     for kept in (words, [word for word in words if not _FILLER.fullmatch(word)]):
         if known := _FIELDS.get("".join(kept)):
             return Column(*known, 1.0 if kept == ["seconds"] else None)
@@ -96,22 +143,39 @@ def recognise(heading: str) -> Column | None:
     return None
 
 
-def choose_columns(headings: Iterable[str], wanted: Iterable[str]) -> dict[str, Column]:
-    """Return the best column for each wanted field that has one, or refuse a tie."""
-    headings = list(headings)
-    known = [c._replace(at=i) for i, name in enumerate(headings) if (c := recognise(name))]
-    chosen = {}
-    for field in wanted:
-        if found := sorted((c for c in known if c.field == field), key=lambda c: c.rank):
-            if len(found) > 1 and found[0].rank == found[1].rank:
-                first, second = (headings[column.at].strip() for column in found[:2])
-                raise InputError(f"both {first!r} and {second!r} could be the {field}; rename one")
-            chosen[field] = found[0]
-    return chosen
+@functools.lru_cache(maxsize=64)
+def layouts(headings: tuple[str, ...], with_time: bool) -> list[Layout]:
+    """Return the layout of a row, or one for each topic if the row holds several. Refuse a tie."""
+    known = [
+        column._replace(at=at, heading=heading.strip())
+        for at, heading in enumerate(headings)
+        if (column := recognise(heading))
+    ]
+    known.sort(key=lambda column: column.rank)
+
+    def every(field: str) -> list[Column]:
+        return [column for column in known if column.field == field]
+
+    ids = every("id") + [c._replace(rank=c.rank + 100) for c in every("sender") if with_time]
+    _best(ids)
+    times, dates = (
+        [c for c in found if c.rank == found[0].rank and with_time]
+        for found in (every("time"), every("date"))
+    )
+    found = []
+    for topic in dict.fromkeys(c.topic for c in known if c.field in _AXES) or [""]:
+        fields = (*_AXES, *(() if with_time else OWN_FIELDS))
+        values = {f: c for f in fields if (c := _best([c for c in every(f) if c.topic == topic]))}
+        if not has_place(set(values)) and (wkt := _best(every("wkt"))):
+            values["wkt"] = wkt
+        found.append(Layout(values, ids, times, dates, every("side"), topic))
+    return [layout for layout in found if layout.has_place()] or found[:1]
 
 
-def choose_properties(properties: Mapping[str, Any], with_time: bool) -> dict[str, Any]:
-    """Return the id, weight and time among a map feature's properties."""
-    given = [(key, value) for key, value in properties.items() if value not in (None, "")]
-    chosen = choose_columns((key for key, _ in given), ("id", "time" if with_time else "weight"))
-    return {field: given[column.at][1] for field, column in chosen.items()}
+def _best(columns: list[Column]) -> Column | None:
+    if len(columns) > 1 and columns[0].rank == columns[1].rank:
+        first, second = columns[:2]
+        raise InputError(
+            f"both {first.heading!r} and {second.heading!r} could be the {first.field}; rename one"
+        )
+    return columns[0] if columns else None

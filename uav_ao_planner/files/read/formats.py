@@ -8,13 +8,13 @@ from pathlib import Path
 from uav_ao_planner.files.read.documents import looks_like_json, parse_document
 from uav_ao_planner.files.read.features import document_samples
 from uav_ao_planner.files.read.markup import markup_samples
-from uav_ao_planner.files.read.samples import Sample
+from uav_ao_planner.files.read.samples import Gap, Sample
 from uav_ao_planner.files.read.tables import table_samples
 from uav_ao_planner.files.read.text import read_texts
 from uav_ao_planner.files.read.xml_tree import looks_like_xml
 
 
-def read_samples(path: str | Path, most_bytes: int, with_time: bool) -> Iterator[Sample]:
+def read_samples(path: str | Path, most_bytes: int, with_time: bool) -> Iterator[Sample | Gap]:
     """Yield the file's positions in order: with times for tracks, with weights for a list."""
     texts = read_texts(path, most_bytes)
     text = next(iter(texts.values()))

@@ -5,50 +5,76 @@ from __future__ import annotations
 import re
 import reprlib
 import unicodedata
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from uav_ao_planner.files.read.text import UNREADABLE
-from uav_ao_planner.files.read.times import Moment
+from uav_ao_planner.files.read.times import Moment, parse_time
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import (
     COORDINATE,
+    HEIGHT,
     LATITUDE,
     LONGITUDE,
     MAX_ID_LENGTH,
+    OWN_GAIN,
     WEIGHT,
     to_number,
 )
 
+_OWN = {"weight": WEIGHT, "z": HEIGHT, "gain_db": OWN_GAIN}
 _NOT_TEXT = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
+class Tags(NamedTuple):
+    """What a file says of a position, but for where it is."""
+
+    ids: Mapping[int, Any]  # whatever could name the user, by rank: the lowest is the likeliest
+    times: Mapping[str, Moment] = {}  # by heading, as a log may give the time in several ways
+    own: Mapping[str, Any] = {}  # any of weight, z and gain_db
+
+    @property
+    def name(self) -> Any:
+        """The likeliest id."""
+        return self.ids[min(self.ids)] if self.ids else None
+
+
 class Sample(NamedTuple):
-    """A checked position, with whatever else the file says about it."""
+    """A checked position."""
 
     line: int
-    user_id: str | None
+    tags: Tags
     geographic: bool
     position: tuple[float, float]  # latitude and longitude if `geographic`, else x and y
-    weight: float
-    time: Moment | None
+    track: int = 0  # numbers the drawn line that it is a point of; 0 for a point on its own
+    unitless_line: int = 0  # of a bare heading x, which GIS programs give to degrees too
+
+
+class Gap(NamedTuple):
+    """An entry that is left out because it is incomplete."""
+
+    line: int
+    name: Any
+    lacks: str  # such as "position" or "time"
 
 
 def checked_sample(
-    line: int,
-    user_id: Any,
-    geographic: bool,
-    position: tuple[Any, Any],
-    weight: Any = None,
-    time: Moment | None = None,
+    line: int, tags: Tags, geographic: bool, position: tuple[Any, Any], track: int = 0
 ) -> Sample:
     """Return the sample, or refuse an impossible value."""
     first, second = position
-    if not geographic:
-        checked = COORDINATE.parse(first, "x"), COORDINATE.parse(second, "y")
-    else:
+    if geographic:
         checked = checked_degrees(first, second)
-    weight = 1.0 if weight in (None, "") else WEIGHT.parse(weight)
-    return Sample(line, clean_id(user_id), geographic, checked, weight, time)
+    else:
+        checked = COORDINATE.parse(first, "x"), COORDINATE.parse(second, "y")
+    ids = {rank: name for rank, given in tags.ids.items() if (name := clean_id(given))}
+    own = {field: _OWN[field].parse(value, field) for field, value in tags.own.items()}
+    return Sample(line, Tags(ids, tags.times, own), geographic, checked, track)
+
+
+def timed(name: Any, time: Any) -> Tags:
+    """Return the tags of a drawn line's point, whose time may be missing."""
+    return Tags({0: name}, {} if time in (None, "") else {"time": parse_time(time)})
 
 
 def checked_degrees(latitude: Any, longitude: Any) -> tuple[float, float]:

@@ -5,6 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from uav_ao_planner.files.read import screening
 from uav_ao_planner.files.read.documents import (
     Record,
     located,
@@ -16,9 +19,11 @@ from uav_ao_planner.files.read.limits import MAX_PLAN_BYTES, MAX_SCENARIO_BYTES
 from uav_ao_planner.files.read.linked import beside, resolve_files, traced
 from uav_ao_planner.files.read.samples import clean_id
 from uav_ao_planner.files.read.text import naming, read_text, warn
+from uav_ao_planner.files.read.users import read_users
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.model.settings import to_number
 
 
 def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario:
@@ -38,18 +43,21 @@ def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario
     if users is None and isinstance(document.get("users"), str):
         users = beside(Path(path).parent, document["users"])
     if users is not None:
-        from uav_ao_planner.files.read.users import (
-            read_users,  # a plain scenario starts sooner without
-        )
-
         document["users"] = read_users(users)
     resolved = resolve_files(document, Path(path).parent)
     try:
         _clean_ids(resolved.get("users"))
-        return Scenario.from_dict(resolved)
+        if users is None and isinstance(resolved.get("users"), list):
+            resolved["users"] = _with_fix(resolved["users"], resolved.get("origin"), path)
+        scenario = Scenario.from_dict(resolved)
     except InputError as error:
         here = type(error)(f"{path}: {located(error, document)}")
         raise traced(error, resolved) or here from None
+    in_metres = [not (isinstance(user, dict) and "lat" in user) for user in resolved["users"]]
+    if scenario.origin is not None:
+        with naming(users or f"{path}: users"):
+            screening.refuse_projected(scenario.users_m[in_metres])
+    return scenario
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -69,3 +77,30 @@ def _clean_ids(users: Any) -> None:
         if isinstance(user, dict) and isinstance(user.get("id"), str):
             with naming(f"users[{index}]"):
                 user["id"] = clean_id(user["id"])
+
+
+def _with_fix(users: list[Any], origin: Any, path: str | Path) -> list[Any]:
+    """Return the scenario's own users without those at 0, 0, under the ids that they had."""
+    places = [*users, origin]
+    geographic = np.array([isinstance(p, dict) and {"lat", "lon"} <= p.keys() for p in places])
+    degrees = np.zeros((len(places), 2))
+    for index in np.flatnonzero(geographic).tolist():
+        try:
+            degrees[index] = [to_number(places[index][axis], axis) for axis in ("lat", "lon")]
+        except InputError:
+            return users  # for `from_dict` to refuse, with its place
+    no_fix = screening.without_fix(degrees, geographic)[:-1]
+    if no_fix.all() or not no_fix.any():
+        return users
+    left_out, kept = screening.LeftOut(), []
+    for index, user in enumerate(users):
+        if isinstance(user, list) and len(user) == 2:
+            user = {"x": user[0], "y": user[1]}
+        if isinstance(user, dict):
+            user = user | {"id": user.get("id") or f"u{index}"}
+        if no_fix[index]:
+            left_out.add(getattr(users[index], "line", 0), user["id"], screening.NO_FIX)
+        else:
+            kept.append(user)
+    left_out.warn(path)
+    return kept

@@ -13,16 +13,17 @@ from typing import NamedTuple
 
 from uav_ao_planner.files.read import limits
 from uav_ao_planner.files.read.cells import NumberReader, is_number
-from uav_ao_planner.files.read.columns import UNITS, Column, choose_columns, recognise
-from uav_ao_planner.files.read.samples import Sample, checked_sample
+from uav_ao_planner.files.read.columns import UNITS, Column, Layout, has_place, layouts, recognise
+from uav_ao_planner.files.read.rows import row_samples
+from uav_ao_planner.files.read.samples import Gap, Sample
 from uav_ao_planner.files.read.text import naming, warn
-from uav_ao_planner.files.read.times import Moment, counted, parse_time
+from uav_ao_planner.files.read.topic_names import user_topics
 from uav_ao_planner.model.errors import InputError
 
 _SEPARATORS = ",;\t| "
 _HEAD_ROWS = 100  # how far down the header may be
-_PLACES = ({"lat", "lon"}, {"x", "y"}, {"wkt"})
-_WKT_POINT = re.compile(r"POINT ?Z? ?\( ?(\S+) ([^\s)]+)(?: [^\s)]+)? ?\)", re.IGNORECASE)
+_WITH_SIDES = re.compile(r"(?<=[a-z])[ (]+(N/S|E/W)\)?$", re.IGNORECASE)
+_UNSPLIT = re.compile(r"\d(?:[,;\t|] ?| +)[-+]?\d")
 _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #REF!
 
@@ -33,37 +34,32 @@ class _Header(NamedTuple):
     headings: list[str]
 
 
-def table_samples(text: str, path: str | Path, with_time: bool) -> Iterator[Sample]:
-    """Yield a sample for each row of the table."""
+def table_samples(text: str, path: str | Path, with_time: bool) -> Iterator[Sample | Gap]:
+    """Yield a sample for each row of the table, or for each ROS topic that the row fills in."""
     header = _find_header(text) or _implied_header(text, with_time)
-    wanted = ("id", "x", "y", "lat", "lon", *(("time", "date") if with_time else ("weight",)))
     with naming(f"line {header.line}"):
-        columns = choose_columns(header.headings, wanted)
-        if not _has_place(set(columns)):
-            columns |= choose_columns(header.headings, ["wkt"])
-        if with_time and not {"time", "date"} & set(columns):
+        found = _user_layouts(header, path, with_time)
+        if with_time and not (found[0].times or found[0].dates):
             raise InputError("no time column; name it time_s, or time for ISO times")
-    _warn_of_unused(header, columns, path, with_time)
-    numeric = [column.at for field, column in columns.items() if field not in ("id", "date")]
+    _warn_of_unused(header, found[0].values, path, with_time)
+    numeric = [c.at for layout in found for c in (*layout.values.values(), *layout.times)]
     numbers = NumberReader(
         text,
         header.separator,
         lambda: (cells[i] for _, cells in _body(text, header) for i in numeric),
     )
-    degrees_as_x_y = _DegreesAsMetres(columns)
     for count, (line, cells) in enumerate(_body(text, header)):
-        if count == 0 and (with_units := _with_units_row(columns, cells)):
-            columns = with_units
+        if count == 0 and (with_units := _with_units_row(found[0], cells)):
+            found = [with_units, *found[1:]]
         elif _TOTAL.fullmatch(next(filter(None, cells))):
             warn(path, f"line {line}: skipped as a row of totals")
         else:
             try:
-                sample = _sample(line, cells, header, columns, numbers)
+                _check_width(cells, header)
+                for layout in found:
+                    yield from row_samples(line, cells, layout, numbers.read, with_time)
             except InputError as error:
                 raise InputError(f"line {line}: {error}") from None
-            degrees_as_x_y.see(sample)
-            yield sample
-    degrees_as_x_y.refuse(header.line)
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -102,12 +98,24 @@ def _head(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             raise
 
 
-def _has_place(fields: set[str]) -> bool:
-    return any(place <= fields for place in _PLACES)
+def _user_layouts(header: _Header, path: str | Path, with_time: bool) -> list[Layout]:
+    found = layouts(_with_plain_degrees(header.headings), with_time)
+    if len(found) > 1 and (
+        topics := user_topics({f.topic: "lat" in f.values for f in found}, path)
+    ):
+        found = [layout for layout in found if layout.topic in topics]
+    return [layout._replace(line=header.line) for layout in found]
+
+
+def _with_plain_degrees(headings: list[str]) -> tuple[str, ...]:
+    """`LATITUDE N/S` heads the hemisphere beside a latitude, but alone it heads `33.4S`."""
+    if any(column and column.field == "lat" for column in map(recognise, headings)):
+        return tuple(headings)
+    return tuple(_WITH_SIDES.sub("", heading) for heading in headings)
 
 
 def _fields(cells: list[str]) -> set[str]:
-    return {column.field for cell in cells if (column := recognise(cell))}
+    return {column.field for cell in cells if (column := recognise(_WITH_SIDES.sub("", cell)))}
 
 
 def _find_header(text: str) -> _Header | None:
@@ -116,7 +124,7 @@ def _find_header(text: str) -> _Header | None:
     for separator in _SEPARATORS:
         header = None
         for line, cells in _head(text, separator):
-            if _has_place(_fields(cells)) and (len(cells) > 1 or separator == ","):
+            if has_place(_fields(cells)) and (len(cells) > 1 or separator == ","):
                 header = _Header(separator, line, cells)
             elif header and sum(map(is_number, cells)) >= 2:
                 break
@@ -160,48 +168,31 @@ def _body(text: str, header: _Header) -> Iterator[tuple[int, list[str]]]:
             yield line, cells + [""] * (len(header.headings) - len(cells))
 
 
-def _with_units_row(columns: dict[str, Column], cells: list[str]) -> dict[str, Column] | None:
-    """Return the columns with this row's units, if that is what it holds."""
-    changed = dict(columns)
-    for field in UNITS.keys() & columns.keys():
-        word = cells[columns[field].at].strip("()[] ").lower().replace("°", "deg")
-        if word in UNITS[field]:
-            changed[field] = columns[field]._replace(unit=UNITS[field][word])
-        elif word != "-" and (field != "time" or word[:1].isdecimal()):
+def _with_units_row(layout: Layout, cells: list[str]) -> Layout | None:
+    """Return the layout with this row's units, if that is what it holds."""
+    changed = {}
+    for column in (*layout.values.values(), *layout.times):
+        word = cells[column.at].strip("()[] ").lower().replace("°", "deg")
+        if word in UNITS.get(column.field, ()):
+            changed[column.at] = column._replace(unit=UNITS[column.field][word])
+        elif word[:1].isdecimal() or (word != "-" and column.field in ("x", "y", "lat", "lon")):
             return None
     # A user with a name but no position must not pass for a row of units.
-    named = "id" in columns and cells[columns["id"].at] not in ("", "-")
-    return None if "wkt" in columns or (named and changed == columns) else changed
+    named = layout.ids and cells[layout.ids[0].at] not in ("", "-")
+    if "wkt" in layout.values or (named and not changed):
+        return None
+    return layout._replace(
+        values={field: changed.get(c.at, c) for field, c in layout.values.items()},
+        times=[changed.get(c.at, c) for c in layout.times],
+    )
 
 
-def _sample(
-    line: int, cells: list[str], header: _Header, columns: dict[str, Column], numbers: NumberReader
-) -> Sample:
+def _check_width(cells: list[str], header: _Header) -> None:
     if any(cells[(width := len(header.headings)) :]):
         hint = "; is a decimal comma or a name unquoted?" if header.separator == "," else ""
         raise InputError(f"{len(cells)} cells, but the header has {width}{hint}")
-    row = {field: cells[column.at] for field, column in columns.items()}
-
-    def number(field: str) -> float:
-        return numbers.read(row[field], field, columns[field].unit)
-
-    has_metres = "x" in row and "y" in row
-    geographic = not has_metres or ("lat" in row and "lon" in row and bool(row["lat"] + row["lon"]))
-    position: tuple[object, object]
-    if "wkt" in row:
-        if not (point := _WKT_POINT.fullmatch(row["wkt"])):
-            raise InputError(f"expected POINT (lon lat), got {reprlib.repr(row['wkt'])}")
-        position = point[2], point[1]
-    else:
-        position = (number("lat"), number("lon")) if geographic else (number("x"), number("y"))
-    time: Moment | None = None
-    if "time" in row and is_number(row["time"]):
-        time = counted(number("time"), has_unit=columns["time"].unit is not None)
-    elif "time" in row or "date" in row:
-        parts = [row.get("date", ""), row.get("time", "")]
-        time = parse_time(parts[1] if parts[1].startswith(parts[0]) else " ".join(parts))
-    weight = number("weight") if row.get("weight") else None
-    return checked_sample(line, row.get("id"), geographic, position, weight, time)
+    if width > 1 and not any(cells[1:]) and _UNSPLIT.search(cells[0]):
+        raise InputError(f"its cells are not parted by {header.separator!r}, as the header's are")
 
 
 def _warn_of_unused(
@@ -214,26 +205,3 @@ def _warn_of_unused(
         near = [name for name in names if "weight" in name]
         for name in (near or difflib.get_close_matches("weight", names, cutoff=0.8))[:1]:
             warn(path, f"the column {name!r} is ignored; name it 'weight' to use it")
-
-
-class _DegreesAsMetres:
-    """GIS programs head longitude and latitude X and Y, which would put everyone within a metre."""
-
-    def __init__(self, columns: dict[str, Column]) -> None:
-        self._possible = "x" in columns and columns["x"].unit is None
-        self._first: tuple[float, float] | None = None
-        self._spread = 0.0
-
-    def see(self, sample: Sample) -> None:
-        if self._possible:
-            x, y = sample.position
-            first_x, first_y = self._first = self._first or (x, y)
-            self._spread = max(self._spread, abs(x - first_x), abs(y - first_y))
-            self._possible = not sample.geographic and 2 < max(abs(x), abs(y)) <= 180
-
-    def refuse(self, line: int) -> None:
-        if self._possible and 0 < self._spread < 0.5:
-            raise InputError(
-                f"line {line}: x and y look like degrees, as all positions are within a metre; "
-                "name the columns lon and lat, or x_m and y_m if they are metres"
-            )

@@ -25,7 +25,7 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
-_DAY_S = 86_400
+DAY_S = 86_400
 
 
 class Moment(NamedTuple):
@@ -82,7 +82,7 @@ def elapsed_s(kind: str, readings_s: Array) -> Array:
     ]
     if not options or not np.allclose(options[0], options[-1], rtol=0, atol=1e-3):
         raise InputError("the dates could be day/month or month/day; write them as 2026-03-04")
-    if kind == CLOCK and np.diff(np.sort(options[0])).max(initial=0) > _DAY_S / 2:
+    if kind == CLOCK and np.diff(np.sort(options[0])).max(initial=0) > DAY_S / 2:
         raise InputError("the times of day seem to pass midnight; add the date")
     return options[0]
 
