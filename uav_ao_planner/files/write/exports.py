@@ -7,25 +7,24 @@ import json
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from uav_ao_planner.files.write import atomic
+from uav_ao_planner.files.write.map_features import map_features
 from uav_ao_planner.files.write.mission import write_mission
 from uav_ao_planner.files.write.outlines import (
     degrees,
-    fence_outline_m,
     leg_speeds_mps,
-    zone_outline_m,
 )
-from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_KML_COLOURS = {"path": "ffb4771f", "fence": "ff2ca02c", "keep_out": "ff2827d6"}  # ABGR
+_KML_COLOURS = {  # ABGR
+    "path": "ffb4771f", "fence": "ff2ca02c", "keep_out": "ff2827d6", "footprint": "ff999999",
+}  # fmt: skip
 
 
 def check_export(path: str | Path) -> None:
@@ -55,8 +54,13 @@ def _write_csv(plan: Plan, path: str | Path) -> None:
     }
     if scenario.origin is not None:
         columns["lat"], columns["lon"] = degrees(plan, plan.positions_m).T
+    tables = {"power_w": plan.power_w}
+    if plan.band_share is not None:
+        tables["band_share"] = plan.band_share
+    if scenario.buildings is not None:
+        tables["in_sight"] = scenario.buildings.in_sight(scenario.receivers(), plan.positions_m).T
     # Behind the prefix, no spreadsheet takes an id for a number, a date or a formula.
-    header = ["slot", *columns, *(f"power_w:{name}" for name in plan.user_ids)]
+    header = ["slot", *columns, *(f"{what}:{name}" for what in tables for name in plan.user_ids)]
     # Excel needs the byte-order mark to show accents, but it trips simple scripts.
     encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
     with (
@@ -65,41 +69,12 @@ def _write_csv(plan: Plan, path: str | Path) -> None:
     ):
         writer = csv.writer(file)
         writer.writerow(header)
-        for slot, row in enumerate(np.column_stack([*columns.values(), plan.power_w])):
+        for slot, row in enumerate(np.column_stack([*columns.values(), *tables.values()])):
             writer.writerow([slot, *row.tolist()])
 
 
-def _features(plan: Plan) -> list[dict[str, Any]]:
-    """Return what a map shows, as GeoJSON features."""
-    scenario = plan.scenario
-
-    def lon_lat(points_m: Array) -> list[list[float]]:
-        return degrees(plan, points_m)[:, ::-1].tolist()
-
-    def feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
-        geometry = {"type": shape, "coordinates": coordinates}
-        return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-    loop = lon_lat(np.concatenate([plan.positions_m, plan.positions_m[:1]]))
-    about = {"altitude_m": scenario.altitude_m, "slot_s": scenario.slot_s}
-    features = [feature("LineString", loop, kind="path", min_rate_bps=plan.min_rate_bps, **about)]
-    if scenario.fence is not None:
-        features.append(
-            feature("Polygon", [lon_lat(fence_outline_m(scenario.fence))], kind="fence")
-        )
-    for zone in [] if scenario.keep_out is None else scenario.keep_out:
-        ring = lon_lat(zone_outline_m(zone))
-        features.append(feature("Polygon", [ring], kind="keep_out", radius_m=float(zone[2])))
-    weights, rates_bps = scenario.weights.tolist(), plan.rates_bps.tolist()
-    users = zip(plan.user_ids, lon_lat(scenario.users_m), weights, rates_bps, strict=True)
-    return features + [
-        feature("Point", point, kind="user", id=name, weight=weight, rate_bps=rate_bps)
-        for name, point, weight, rate_bps in users
-    ]
-
-
 def _write_geojson(plan: Plan, path: str | Path) -> None:
-    collection = {"type": "FeatureCollection", "features": _features(plan)}
+    collection = {"type": "FeatureCollection", "features": map_features(plan)}
     atomic.write_text(path, json.dumps(collection, ensure_ascii=False) + "\n")
 
 
@@ -112,7 +87,7 @@ def _write_kml(plan: Plan, path: str | Path) -> None:
         _add(line, "color", colour)
         _add(line, "width", 3)
         _add(style, "PolyStyle/color", ("00" if kind == "fence" else "50") + colour[2:])
-    for feature in _features(plan):
+    for feature in map_features(plan):
         properties, points = feature["properties"], feature["geometry"]["coordinates"]
         kind = properties.pop("kind")
         placemark = _add(document, "Placemark")
@@ -123,17 +98,28 @@ def _write_kml(plan: Plan, path: str | Path) -> None:
         for name, value in properties.items():
             _add(_add(data, "Data", name=name), "value", value)
         if kind == "user":
-            shape, points = _add(placemark, "Point"), [points]
+            _add_coordinates(_add(placemark, "Point"), [points])
         elif kind == "path":
-            shape = _add(placemark, "LineString")
-            _add(shape, "altitudeMode", "relativeToGround")
-            points = [[*point, plan.scenario.altitude_m] for point in points]
+            _add(line := _add(placemark, "LineString"), "altitudeMode", "relativeToGround")
+            _add_coordinates(line, points, plan.scenario.altitude_m)
         else:
-            shape, points = _add(placemark, "Polygon/outerBoundaryIs/LinearRing"), points[0]
-        _add(shape, "coordinates", " ".join(",".join(f"{v:.9f}" for v in p) for p in points))
+            polygon, height_m = _add(placemark, "Polygon"), properties.get("height_m")
+            if height_m is not None:
+                _add(polygon, "extrude", 1)
+                _add(polygon, "altitudeMode", "relativeToGround")
+            for number, ring in enumerate(points):
+                side = "innerBoundaryIs" if number else "outerBoundaryIs"
+                _add_coordinates(_add(polygon, f"{side}/LinearRing"), ring, height_m)
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode")
     atomic.write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n')
+
+
+def _add_coordinates(
+    shape: ElementTree.Element, points: list[list[float]], height_m: float | None = None
+) -> None:
+    height = "" if height_m is None else f",{height_m:.9g}"
+    _add(shape, "coordinates", " ".join(f"{lon:.9f},{lat:.9f}{height}" for lon, lat in points))
 
 
 def _add(

@@ -25,14 +25,14 @@ def leg_speeds_mps(plan: Plan) -> Array:
     return np.hypot(*legs_m.T) / plan.scenario.slot_s
 
 
-def fence_outline_m(corners_m: Array) -> Array:
-    """Return the fence as a closed, anticlockwise ring, as GeoJSON and KML want it."""
+def polygon_outline_m(corners_m: Array) -> Array:
+    """Return the polygon as a closed, anticlockwise ring, as GeoJSON and KML want it."""
     ring = np.concatenate([corners_m, corners_m[:1]])
     x, y = (ring - ring[0]).T
     return ring if x[:-1] @ y[1:] > x[1:] @ y[:-1] else ring[::-1]
 
 
-def zone_outline_m(zone_m: Array) -> Array:
+def disc_outline_m(zone_m: Array) -> Array:
     """Return a closed, anticlockwise ring on the edge of the zone (x, y, radius)."""
     angles = 2 * np.pi / _ZONE_SIDES * (np.arange(_ZONE_SIDES + 1) % _ZONE_SIDES)
     return zone_m[:2] + zone_m[2] * np.column_stack([np.cos(angles), np.sin(angles)])
