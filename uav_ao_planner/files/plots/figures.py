@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uav_ao_planner.files.read.text import rate_text
+from uav_ao_planner.files.plots.scene import Scene
+from uav_ao_planner.files.read.text import rate_text, some, warn
 from uav_ao_planner.files.write import atomic
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError, require
@@ -16,7 +18,7 @@ from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 
 if TYPE_CHECKING:
-    from uav_ao_planner.files.plots.panels import MapPanel, Scene
+    from uav_ao_planner.files.plots.map_panel import MapPanel
     from uav_ao_planner.flight.simulate.records import Flight
 
 _ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".gif")
@@ -35,25 +37,27 @@ def check_picture(path: str | Path) -> None:
 def plot_plan(plan: Plan, path: str | Path) -> None:
     """Draw the loop, the power schedule and the rates. A .gif is an animation of one lap."""
     check_picture(path)
-    from uav_ao_planner.files.plots.panels import Scene
-
     lap_s = plan.scenario.slots * plan.scenario.slot_s
     title = f"Plan, a lap of {lap_s:g} s: {_worst(plan.scenario, plan.min_rate_bps)}"
     loop_m = np.concatenate([plan.positions_m, plan.positions_m[:1]])
-    _save(Scene(title, plan.scenario, loop_m, plan.power_w, plan.rates_bps, "planned"), path)
+    _save(
+        Scene(
+            title, plan.scenario, loop_m, plan.power_w, plan.band_share, plan.rates_bps, "planned"
+        ),
+        path,
+    )
 
 
 def plot_flight(flight: Flight, path: str | Path, planned_m: Array | None = None) -> None:
     """Draw a flight, with `planned_m` (P, 2) dashed over it. A .gif is an animation."""
     check_picture(path)
-    from uav_ao_planner.files.plots.panels import Scene
-
     duration_s = len(flight.positions_m) * flight.scenario.slot_s
     scene = Scene(
         f"Flight of {duration_s:g} s: {_worst(flight.scenario, flight.min_rate_bps)}",
         flight.scenario,
         flight.positions_m,
         flight.power_w,
+        getattr(flight, "band_share", None),
         flight.rates_bps,
         "delivered",
         flight.users_m,
@@ -69,44 +73,76 @@ def _worst(scenario: Scenario, rate_bps: float) -> str:
 
 
 def _save(scene: Scene, path: str | Path) -> None:
-    # No pyplot: it would look for a display, and keep every figure alive.
     from matplotlib import rc_context
+
+    kind = Path(path).suffix.lower()[1:]
+    with (
+        rc_context({"text.usetex": False, "svg.fonttype": "none"}),
+        warnings.catch_warnings(record=True) as caught,
+        atomic.replacing(path) as scratch,
+    ):
+        warnings.filterwarnings("always", "Glyph")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        figure, map_panel, schedules = _drawn(
+            scene, _ANIMATION_DPI if kind == "gif" else _STILL_DPI
+        )
+        if kind == "gif":
+            _animate(figure, map_panel, schedules, scene, scratch)
+        else:
+            figure.savefig(scratch, format=kind, dpi=_STILL_DPI)
+    missing = set()
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(warning.message)):
+            missing.add(chr(int(glyph[1])))
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    if missing and kind != "svg":  # whose text is drawn by the viewer, in its own fonts
+        ids = some(name for name in scene.scenario.user_ids if missing & set(name))
+        warn(path, f"the font lacks characters of {ids}; use .svg, or set matplotlib's font.family")
+
+
+def _drawn(scene: Scene, dpi: int) -> tuple[Any, MapPanel, list[Any]]:
+    """Return the figure, its map, and the axes that run along time."""
+    # No pyplot: it would look for a display, and keep every figure alive.
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    from uav_ao_planner.files.plots.panels import MapPanel, draw_power, draw_rates
+    from uav_ao_planner.files.plots import panels
+    from uav_ao_planner.files.plots.map_panel import MapPanel
 
-    with (
-        rc_context({"text.usetex": False, "svg.fonttype": "none"}),
-        warnings.catch_warnings(),
-        atomic.replacing(path) as scratch,
-    ):
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = Figure(figsize=(12, 6.5), constrained_layout=True)
-        FigureCanvasAgg(figure)
-        figure.suptitle(scene.title)
-        axes = figure.subplot_mosaic("mp;mr", gridspec_kw={"width_ratios": [1.4, 1]})
-        map_panel = MapPanel(axes["m"], scene)
-        draw_power(axes["p"], scene)
-        draw_rates(axes["r"], scene)
-        if (kind := Path(path).suffix.lower()[1:]) == "gif":
-            _animate(figure, map_panel, axes["p"], scene, scratch)
-        else:
-            figure.savefig(scratch, format=kind, dpi=_STILL_DPI)
+    draws = [panels.draw_power]
+    draws += [panels.draw_band] * (scene.band_share is not None)
+    draws += [panels.draw_sight] * (scene.scenario.buildings is not None)
+    draws += [panels.draw_rates]
+    panel_inches = 0.9 + max(0.125 * len(scene.names), 1.1)  # room for each row's name
+    height_inches = max(6.5, panel_inches * len(draws))
+    figure = Figure((5.5 + height_inches, height_inches), dpi, constrained_layout=True)
+    FigureCanvasAgg(figure)
+    figure.suptitle(scene.title)
+    grid = figure.add_gridspec(len(draws), 2, width_ratios=[height_inches, 4.6])
+    map_panel = MapPanel(figure.add_subplot(grid[:, 0]), scene)
+    beside = [figure.add_subplot(grid[row, 1]) for row in range(len(draws))]
+    for draw, axes in zip(draws, beside, strict=True):
+        draw(axes, scene)
+    beside[-2].set_xlabel("time (s)")
+    figure.canvas.draw()
+    map_panel.place_labels()
+    return figure, map_panel, beside[:-1]
 
 
-def _animate(figure: Any, map_panel: MapPanel, power_axes: Any, scene: Scene, path: Path) -> None:
+def _animate(
+    figure: Any, map_panel: MapPanel, schedules: list[Any], scene: Scene, path: Path
+) -> None:
     """Draw the fixed parts once and only the moving ones for each frame."""
     pillow = require("PIL.Image", "plot", "an animation")
-    figure.set_dpi(_ANIMATION_DPI)
     canvas, slots = figure.canvas, len(scene.power_w)
-    cursor = power_axes.axvline(0, color="cyan", linewidth=1.5)
+    cursors = [axes.axvline(0, color="cyan", linewidth=1.5) for axes in schedules]
     canvas.draw()
     # One palette, from the whole flight, keeps the colours from flickering.
     palette = pillow.fromarray(np.array(canvas.buffer_rgba())[..., :3]).quantize(
         255, pillow.FASTOCTREE
     )
-    moving = [*map_panel.moving, cursor]
+    moving = [*map_panel.moving, *cursors]
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
@@ -114,7 +150,8 @@ def _animate(figure: Any, map_panel: MapPanel, power_axes: Any, scene: Scene, pa
     frames = []
     for slot in np.linspace(0, slots - 1, min(slots, _FRAMES)).astype(int).tolist():
         map_panel.show(slot)
-        cursor.set_xdata([(slot + 0.5) * scene.scenario.slot_s] * 2)
+        for cursor in cursors:
+            cursor.set_xdata([(slot + 0.5) * scene.scenario.slot_s] * 2)
         canvas.restore_region(background)
         for artist in moving:
             figure.draw_artist(artist)
