@@ -117,6 +117,36 @@ def test_impossible_limit_is_named(uav_ao, tmp_path):
     assert "keep_out" in line
 
 
+def test_shared_band_prints_each_users_longest_wait(uav_ao, tmp_path):
+    (tmp_path / "a.yaml").write_text(PAPER.read_text() + "band: shared\n")
+    lines = uav_ao("plan", "a.yaml", "--out", "a.json").stdout.splitlines()
+    waits_s = load_plan(tmp_path / "a.json").longest_wait_s
+    assert lines[0].endswith("longest wait")
+    assert [float(line.split()[-2]) for line in lines[1:-2]] == pytest.approx(waits_s)
+    assert lines[-2].startswith(f"Longest wait for service: {waits_s.max():g} s")
+
+
+def test_far_user_and_a_setting_without_effect_are_warned_of(uav_ao, tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        PAPER.read_text() + "blocked_loss_db: 10\nstart: {x: 0, y: 0}\n"
+    )
+    (tmp_path / "a.csv").write_text("id,x,y\na,0,0\nb,100,0\nlost,50000,0\n")
+    done = uav_ao("plan", "a.yaml", "--users", "a.csv")
+    setting, far, power = done.stderr.splitlines()
+    assert done.returncode == 0
+    assert setting.startswith("uav-ao: warning: blocked_loss_db has no effect")
+    assert "lost (50.0 km)" in far
+    assert "lost takes nearly all the power" in power
+
+
+def test_projected_users_are_not_put_on_a_map(uav_ao, tmp_path):
+    (tmp_path / "a.csv").write_text("Easting,Northing\n424100,5205600\n424300,5205800\n")
+    assert uav_ao("plan", PAPER, "--users", "a.csv", "--out", "a.json").returncode == 0
+    done = uav_ao("export", "a.json", "a.kml", "--origin", "47", "8")
+    assert done.returncode == 2
+    assert "projected coordinates" in done.stderr
+
+
 def test_any_id_prints_on_an_ascii_terminal(uav_ao, tmp_path):
     (tmp_path / "a.csv").write_text('id,x,y\n"张\n三",1,2\n', encoding="utf-8")
     done = uav_ao("plan", PAPER, "--users", "a.csv", PYTHONIOENCODING="ascii")

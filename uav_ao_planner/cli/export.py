@@ -33,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Check the plan against its limits and write it."""
     from uav_ao_planner.files.read.scenarios import load_plan
+    from uav_ao_planner.files.read.screening import refuse_projected
+    from uav_ao_planner.files.read.text import naming
     from uav_ao_planner.files.write import atomic
     from uav_ao_planner.files.write.exports import check_export, export_plan
     from uav_ao_planner.files.write.mission import MAX_LAPS
@@ -49,6 +51,9 @@ def run(args: argparse.Namespace) -> int:
         origin = Origin(LATITUDE.parse(lat, "--origin LAT"), LONGITUDE.parse(lon, "--origin LON"))
         if plan.scenario.origin not in (None, origin):
             raise InputError(f"{args.plan}: has an origin already; --origin would move its users")
+        if plan.scenario.origin is None:
+            with naming(args.plan):
+                refuse_projected(plan.scenario.users_m)
         plan = replace(plan, scenario=replace(plan.scenario, origin=origin))
     elif plan.scenario.origin is None and not args.out.lower().endswith(".csv"):
         raise InputError(

@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # an id that the terminal cannot show is no failure
             stream.reconfigure(errors="backslashreplace")
     try:
-        with _file_warnings_last():
+        with _warnings_last():
             code = _run(list(sys.argv[1:] if argv is None else argv))
             print(end="", flush=True)
     except InfeasibleError as error:
@@ -99,14 +99,14 @@ def _run(argv: list[str]) -> int:
 
 
 @contextlib.contextmanager
-def _file_warnings_last() -> Iterator[None]:
+def _warnings_last() -> Iterator[None]:
     """Hold them until the command succeeds, so that a failure is one line."""
     held: list[str] = []
     with warnings.catch_warnings():
         show = warnings.showwarning
 
         def hold(message: Warning | str, category: type[Warning], *args: Any, **more: Any) -> None:
-            if issubclass(category, FileWarning):
+            if issubclass(category, UserWarning):
                 held.append(str(message))
             else:
                 show(message, category, *args, **more)

@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from uav_ao_planner.cli.outputs import Outputs, add_output_arguments
-from uav_ao_planner.files.read.text import naming, printable, rate_text
+from uav_ao_planner.files.read.text import naming, printable, rate_text, warn
 
 if TYPE_CHECKING:
     from uav_ao_planner.model.plan import Plan
@@ -40,6 +40,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_ao_planner.files.plots import figures as plots
     from uav_ao_planner.files.read.scenarios import load_scenario
     from uav_ao_planner.methods import solve
+    from uav_ao_planner.model import strays
     from uav_ao_planner.solver import backend
 
     outputs = Outputs(args, args.scenario, args.users)
@@ -48,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
         backend.use_numpy()
     with naming(args.scenario):
         plan = solve(scenario, method=args.method)
+    for message in (*strays.stray_warnings(scenario), *strays.power_warnings(plan)):
+        warn(args.users or args.scenario, message)
     outputs.save(plan, plots.plot_plan)
     outputs.show(plan, _summary)
     return 0
@@ -58,11 +61,22 @@ def _summary(plan: Plan) -> str:
     count, weighted = len(plan.user_ids), bool((scenario.weights != 1).any())
     names = [printable(name) for name in plan.user_ids[:_LISTED_USERS]]
     width = max(map(len, [*names, "user"]))
-    lines = [f"{'user':<{width}}  {'rate':>14}" + "  weight" * weighted]
-    for name, rate_bps, weight in zip(names, plan.rates_bps, scenario.weights, strict=False):
-        lines.append(f"{name:<{width}}  {rate_text(rate_bps):>14}" + f"  {weight:6g}" * weighted)
+    columns = {"rate": [f"{rate_text(rate):>14}" for rate in plan.rates_bps[: len(names)]]}
+    if weighted:
+        columns["weight"] = [f"{weight:6g}" for weight in scenario.weights[: len(names)]]
+    if plan.band_share is not None:
+        columns["longest wait"] = [f"{wait:10g} s" for wait in plan.longest_wait_s[: len(names)]]
+    headings = [heading.rjust(len(cells[0])) for heading, cells in columns.items()]
+    rows = [("user", *headings), *zip(names, *columns.values(), strict=True)]
+    lines = ["  ".join([name.ljust(width), *cells]) for name, *cells in rows]
     if count > len(names):
         lines.append(f"and {count - len(names):,} more; --out saves them all")
+    if plan.band_share is not None:
+        waits_s = plan.longest_wait_s
+        lines.append(
+            f"Longest wait for service: {waits_s.max():g} s "
+            f"({printable(plan.user_ids[waits_s.argmax()])})"
+        )
     lines.append(
         f"Least rate{' / weight' * weighted}: {rate_text(plan.min_rate_bps)} "
         f"over a lap of {scenario.slots * scenario.slot_s:g} s "
