@@ -44,6 +44,19 @@ def test_a_place_that_no_slope_points_to_is_found(changes):
     assert at_spot(solve(spot_map(**changes))) == 1
 
 
+def test_it_is_reached_from_a_start_and_around_a_wall():
+    wall = {"polygon": [[195, -400], [205, -400], [205, 100], [195, 100]]}
+    plan = solve(spot_map(start={"x": 0, "y": -200, "vy": 20}, keep_out=[wall], margin_m=5))
+    assert at_spot(plan) > 0.4
+
+
+def test_a_shared_band_visits_each_users_own_place():
+    near = np.hypot(AXIS_M - SPOT_M[0], AXIS_M[:, None] - SPOT_M[1]) < 45
+    table = {"x_m": AXIS_M, "y_m": AXIS_M, "gain_db": np.array([near, near[::-1]]) * 30 - 120}
+    plan = solve(spot_map(band="shared", gain_map=table | {"user_ids": ["u0", "u1"]}))
+    assert 0.2 < at_spot(plan) < 0.5
+
+
 def test_a_warm_start_from_another_channel_does_not_hold_the_plan_back():
     scenario = spot_map()
     assert at_spot(solve(scenario, warm_start=solve(replace(scenario, gain_map=None)))) == 1

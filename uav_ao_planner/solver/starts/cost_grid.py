@@ -24,6 +24,8 @@ _BARRED = 5.0
 _MOST_PASSES, _SETTLED = 8, 1e-3
 # Going round a zone takes about this many times the time of going through it.
 _DETOUR = 3.0
+# A shared band goes to the users by this power of their rates, rescaled this often to level them.
+_KEENNESS, _AUCTIONS = 8, 5
 _GOOD_PLACES, _TASTES = 6, 24
 
 
@@ -56,6 +58,7 @@ class CostGrid:
         typical = float(np.median(logs.min(axis=0)))
         logs -= max(typical + math.log(_LEAST_SNR * len(chosen)), 0.0)
         self._logs = np.ascontiguousarray(logs.clip(-2 * _SPREAD, _SPREAD), np.float32)
+        self._shared = scenario.band == "shared"
         self._barred = _barred(scenario, places_m)
         self._logs[self._barred] += _BARRED
         self.weights = scenario.weights[chosen] / scenario.weights[chosen].mean()
@@ -65,10 +68,12 @@ class CostGrid:
         return np.asarray(np.logaddexp(self._logs.min(axis=0), -math.log(len(self.weights))), float)
 
     def good_places(self, levels: Array, rng: np.random.Generator) -> Array:
-        """Return places that are worth most to some random groups of users, at these levels."""
+        """Return places that are worth most at these levels to random groups, or to one user."""
+        levels = self.first_levels() if self._shared else levels
         some = rng.integers(len(self._logs), size=_CELLS // 4)
         rates = np.maximum(levels.astype(np.float32) - self._logs[some], 0)
         tastes = np.exp(levels / 2) * rng.random((_TASTES, len(levels))) ** 3
+        tastes = np.vstack([tastes, np.eye(len(levels))[: len(levels) * self._shared]])
         best = (tastes.astype(np.float32) @ rates.T).argpartition(-_GOOD_PLACES)[:, -_GOOD_PLACES:]
         return np.asarray(self._places[some[best.ravel()]])
 
@@ -85,6 +90,8 @@ class CostGrid:
         cells, times = row * self._shape[0] + column, slots / slots.sum(axis=1, keepdims=True)
         worth = 1 / (1 + _DETOUR * (times * self._barred.take(cells)).sum(axis=1))
         logs, times = self._logs.take(cells, axis=0), times.astype(np.float32)[:, None]
+        if self._shared:
+            return np.asarray(self._in_turns(logs, times, levels) * worth)
         rates, open_ = np.zeros(len(cells)), np.arange(len(cells))
         for _ in range(_MOST_PASSES):
             rate, bound, levels[open_] = self._filled(logs[open_], times[open_], levels[open_])
@@ -94,6 +101,18 @@ class CostGrid:
             if not open_.size:
                 break
         return np.asarray(rates * worth)
+
+    def _in_turns(self, logs: Array, times: Array, levels: Array) -> Array:
+        """Return about the common rate on a shared band at even power; `levels` scale the bids."""
+        nats = np.log1p(np.exp(-logs) / len(self.weights))
+        bids = (nats / nats.max(axis=1, keepdims=True)).clip(1e-3) ** _KEENNESS
+        carried = bids * nats
+        for _ in range(_AUCTIONS):
+            scales = np.exp(levels - levels.max(axis=1, keepdims=True)).astype(np.float32) + 1e-12
+            rates = ((times / (bids @ scales[:, :, None]).swapaxes(1, 2)) @ carried)[:, 0]
+            rates = rates * scales / self.weights + 1e-30
+            levels -= np.log(rates / rates.mean(axis=1, keepdims=True)).clip(-3, 3)
+        return np.asarray(1 / (1 / rates).mean(axis=1))
 
     def _filled(self, logs: Array, times: Array, levels: Array) -> tuple[Array, Array, Array]:
         """Return the rate if the wet places stay so, a bound on the true rate, and new levels."""
