@@ -1,150 +1,102 @@
-"""An ArduCopter stand-in on a real UDP socket, stepped by the test's own clock.
+"""An ArduCopter stand-in.
 
-It follows "Copter Commands in Guided Mode" of the ArduPilot wiki: setpoints count only in Guided,
-are relative to the EKF origin, and lapse after 3 s. Nothing but a takeoff command lifts it off the
-ground, and a setpoint cuts a takeoff short. It streams nothing until asked. It has no physics.
+Setpoints count only in Guided, and the last one's acceleration is integrated for 3 s. Nothing but a
+takeoff command lifts it off the ground; its height is counted from home, and a setpoint cuts it
+short. Its pre-arm checks pass without a position.
 """
 
-import socket
-
 import numpy as np
-import pytest
 
-mav = pytest.importorskip(
-    "pymavlink.dialects.v20.ardupilotmega", reason="needs pip install '.[mavlink]'"
-)
+from support.scripted_autopilot import SET_MODE, TAKEOFF, ScriptedAutopilot, mav
 
-STABILIZE, GUIDED, LOITER, RTL, BRAKE = 0, 4, 5, 6, 17
-SET_MODE, ARM, TAKEOFF = 176, 400, 22
-GUIDED_TIMEOUT_S = 3.0
+STABILIZE, GUIDED, LOITER, RTL, LAND, BRAKE = 0, 4, 5, 6, 9, 17
 CLIMB_MPS = 1.0
+STREAMED, FLY_TO = 3072, 3576  # the masks of the target that it reports
+STOCK = {
+    "WPNAV_SPEED": 1000, "WPNAV_ACCEL": 250, "WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150,
+    "LAND_SPEED": 50, "LAND_SPEED_HIGH": 0, "LAND_ALT_LOW": 1000, "GUID_TIMEOUT": 3,
+    "FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 0, "FENCE_TYPE": 7, "FENCE_OPTIONS": 0,
+    "FENCE_RADIUS": 300, "FENCE_ALT_MAX": 100, "FENCE_ALT_MIN": -10,
+}  # fmt: skip
 
 
-class ScriptedCopter:
-    """Its vectors are north-east-down, as on the wire."""
+class ScriptedCopter(ScriptedAutopilot):
+    autopilot, land_mode, earth_m = mav.MAV_AUTOPILOT_ARDUPILOTMEGA, LAND, 6_378_100
 
     def __init__(self, port, system=7):
-        self.position_m, self.velocity_mps = np.array([20.0, -5.0, 1.5]), np.zeros(3)
-        self.mode, self.armed, self.landed, self.failsafe = STABILIZE, False, True, False
-        self.vehicle_type = mav.MAV_TYPE_QUADROTOR
-        self.origin = (-353632610, 1491652300, 584000)
-        self.parameters = {"WPNAV_SPEED": 1000.0, "WPNAV_ACCEL": 250.0}
-        self.refuses, self.ignores, self.withholds = set(), set(), set()
-        self.unplugged = False
-        self.commands, self.setpoints, self.heartbeats = [], [], []
+        super().__init__(port, system, STABILIZE, dict(STOCK))
         self.takeoff_cut_short = False
-        self._ground_m = self.position_m[2]
+        self.complaint, self.has_position = "", True
+        self.destination_m = None  # of a fly-to
+        self._accel_mps2 = np.zeros(3)
         self._takeoff_to_m = None
-        self._streams = set()
-        self._time_s = self._setpoint_s = 0.0
-        self._heartbeat_s = -np.inf
-        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self.socket.bind(("127.0.0.1", 0))
-        self.socket.setblocking(False)
-        self._peer = ("127.0.0.1", port)
-        self.mav = mav.MAVLink(self, system, 1)
-
-    @property
-    def height_m(self):
-        return self._ground_m - self.position_m[2]
 
     def fly_by_hand(self, height_m):
         self.mode, self.armed, self.landed = LOITER, True, False
         self.position_m[2] = self._ground_m - height_m
 
-    def write(self, data):
-        if not self.unplugged:
-            self.socket.sendto(data, self._peer)
-
-    def step(self, time_s):
-        step_s, self._time_s = time_s - self._time_s, time_s
-        if self.mode != GUIDED or time_s - self._setpoint_s > GUIDED_TIMEOUT_S:
-            self.velocity_mps = np.zeros(3)
+    def _fly(self, step_s):
+        lapsed = self.time_s - self._setpoint_s > self.parameters.get("GUID_TIMEOUT", 3)
+        if self.mode != GUIDED or lapsed:
+            self.velocity_mps, self._accel_mps2 = np.zeros((2, 3))
+        self.velocity_mps = self.velocity_mps + self._accel_mps2 * step_s
         if self._takeoff_to_m is not None and self.mode == GUIDED:
             self.landed = False
             self.position_m[2] = max(self._takeoff_to_m, self.position_m[2] - CLIMB_MPS * step_s)
             if self.position_m[2] == self._takeoff_to_m:
                 self._takeoff_to_m = None
-        self.position_m = self.position_m + self.velocity_mps * step_s
-        while True:
-            try:
-                data = self.socket.recv(4096)
-            except BlockingIOError:
-                break
-            for message in () if self.unplugged else self.mav.parse_buffer(data):
-                self._handle(message)
-        self._report()
 
-    def heartbeat(self):
-        status = mav.MAV_STATE_STANDBY if self.landed else mav.MAV_STATE_ACTIVE
-        self.mav.heartbeat_send(
-            self.vehicle_type,
-            mav.MAV_AUTOPILOT_ARDUPILOTMEGA,
-            mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mav.MAV_MODE_FLAG_SAFETY_ARMED * self.armed,
-            self.mode,
-            mav.MAV_STATE_CRITICAL if self.failsafe else status,
-        )
+    def _status(self):
+        return mav.MAV_STATE_STANDBY if self.landed else mav.MAV_STATE_ACTIVE
 
-    def _report(self):
-        if self._time_s - self._heartbeat_s >= 1:
-            self._heartbeat_s = self._time_s
-            self.heartbeat()
-        streams = self._streams - self.withholds
-        if mav.MAVLINK_MSG_ID_ATTITUDE in streams:
-            self.mav.attitude_send(0, 0, 0, 0.5, 0, 0, 0)
-        if mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED in streams:
-            self.mav.local_position_ned_send(0, *self.position_m, *self.velocity_mps)
-        if mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE in streams:
+    def _sensors(self):
+        check = mav.MAV_SYS_STATUS_PREARM_CHECK
+        return check, check, 0 if self.complaint else check
+
+    def _encoded(self, value):
+        return float(value), mav.MAV_PARAM_TYPE_INT32
+
+    def _send(self, message_id):
+        if message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             climbing = self._takeoff_to_m is not None
             flying = mav.MAV_LANDED_STATE_TAKEOFF if climbing else mav.MAV_LANDED_STATE_IN_AIR
             landed_state = mav.MAV_LANDED_STATE_ON_GROUND if self.landed else flying
             self.mav.extended_sys_state_send(0, landed_state)
-
-    def _handle(self, message):
-        kind = message.get_type()
-        if kind == "HEARTBEAT":
-            self.heartbeats.append(message)
-        elif message.target_system != self.mav.srcSystem:
-            return
-        elif kind == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
-            value = self.parameters[message.param_id]
-            self.mav.param_value_send(message.param_id.encode(), value, 9, 1000, 65535)
-        elif kind == "SET_POSITION_TARGET_LOCAL_NED":
-            self._take_setpoint(message)
-        elif kind == "COMMAND_LONG":
-            if message.command in (SET_MODE, ARM, TAKEOFF):
-                self.commands.append(message.command)
-            if message.command not in self.ignores:
-                done = message.command not in self.refuses and self._obey(message)
-                result = mav.MAV_RESULT_ACCEPTED if done else mav.MAV_RESULT_FAILED
-                asker = (message.get_srcSystem(), message.get_srcComponent())
-                self.mav.command_ack_send(message.command, result, 0, 0, *asker)
+        elif message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
+            above_home_mm = round(np.nan_to_num(self.home_m[2] - self.position_m[2]) * 1e3)
+            self.mav.global_position_int_send(0, *self.origin, above_home_mm, 0, 0, 0, 0)
+        elif message_id == mav.MAVLINK_MSG_ID_EKF_STATUS_REPORT:
+            self.mav.ekf_status_report_send(831 if self.has_position else 167, *[0.1] * 5)
+        elif message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED and self.mode == GUIDED:
+            place_m = self.destination_m
+            streamed = place_m is None and self._setpoint_s
+            place_m = self.position_m if place_m is None else place_m
+            mask = STREAMED if streamed else FLY_TO
+            self.mav.position_target_local_ned_send(0, 1, mask, *place_m, *[0] * 8)
+        else:
+            super()._send(message_id)
 
     def _obey(self, message):
-        if message.command == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
-            self._streams.add(int(message.param1))
-        elif (message.command, message.param1) == (mav.MAV_CMD_REQUEST_MESSAGE, 49):
-            self.mav.gps_global_origin_send(*self.origin)
-        elif message.command == SET_MODE and int(message.param1) & 1:
+        if message.command == SET_MODE and int(message.param1) & 1:
             self.mode = int(message.param2)
-        elif (message.command, message.param1, message.param2) == (ARM, 1, 0):  # never forced
-            self.armed = True
+        elif message.command == mav.MAV_CMD_RUN_PREARM_CHECKS:
+            if self.complaint:
+                self.mav.statustext_send(mav.MAV_SEVERITY_CRITICAL, self.complaint.encode())
         elif message.command == TAKEOFF and self.mode == GUIDED and self.armed and self.landed:
-            self._takeoff_to_m = self._ground_m - message.param7
+            if (to_m := self.home_m[2] - message.param7) >= self.position_m[2]:
+                return False
+            self._takeoff_to_m = to_m
         else:
-            return False
+            return super()._obey(message)
         return True
 
     def _take_setpoint(self, message):
-        self.setpoints.append(message)
-        if self.mode != GUIDED or message.coordinate_frame != mav.MAV_FRAME_LOCAL_NED:
+        if self.mode != GUIDED:
             return
         self.takeoff_cut_short |= self._takeoff_to_m is not None
-        self._takeoff_to_m = None
-        if self.landed:
-            return
-        self._setpoint_s = self._time_s
-        assert message.type_mask & 0b111 in (0, 0b111), "all three axes, or none"
-        if not message.type_mask & 0b111:
-            self.position_m = np.array([message.x, message.y, message.z])
-        self.velocity_mps = np.array([message.vx, message.vy, message.vz])
+        self._takeoff_to_m = self.destination_m = None
+        if message.type_mask & 0b111000:  # no velocity
+            self.destination_m = np.array([message.x, message.y, message.z])
+        elif not self.landed:
+            self._go_to(message)
+            self._accel_mps2 = np.array([message.afx, message.afy, message.afz])

@@ -5,99 +5,14 @@ import random
 
 import numpy as np
 import pytest
-from support.ports import free_port
-from support.scripted_copter import (
-    ARM,
-    BRAKE,
-    GUIDED,
-    LOITER,
-    RTL,
-    SET_MODE,
-    TAKEOFF,
-    ScriptedCopter,
-    mav,
-)
+from support.scripted_autopilot import ARM, SET_MODE, TAKEOFF, mav
+from support.scripted_copter import BRAKE, GUIDED, LOITER, RTL, ScriptedCopter
 
 from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.vehicles.mavlink.bridge import TICK_S, Bridge
-from uav_ao_planner.vehicles.mavlink.transport import parse_address
+from uav_ao_planner.vehicles.mavlink.bridge import TICK_S
 
 START_UP = [SET_MODE, ARM, TAKEOFF]
-
-
-class Rig:
-    """A bridge, a copter and a setpoint that moves at constant velocity, on one simulated clock."""
-
-    def __init__(self, **options):
-        self.port = free_port()
-        self.bridge = Bridge(parse_address(f"udpin:127.0.0.1:{self.port}"), **options)
-        self.bridge.limits = {"max_speed_mps": 8.0, "max_accel_mps2": 2.0}
-        self.copter = ScriptedCopter(self.port)
-        self.peers = [self.copter]
-        self.time_s = 0.0
-        self.target_m, self.target_mps = np.array([-5.0, 20.0, 4.0]), np.zeros(3)
-        self.follower_alive = True
-        self.warnings = []
-
-    @property
-    def status(self):
-        return self.bridge.status(self.time_s)
-
-    @property
-    def concerns(self):
-        return self.bridge.concerns(self.time_s)
-
-    def run(self, duration_s):
-        for _ in range(round(duration_s / TICK_S)):
-            self.time_s += TICK_S
-            self.target_m = self.target_m + self.target_mps * TICK_S
-            if self.follower_alive:
-                setpoint = Setpoint(self.target_m, self.target_mps, np.zeros(3), 0.25)
-                self.bridge.offer(setpoint, self.time_s)
-            self.warnings += self.bridge.update(self.time_s)
-            for peer in self.peers:
-                peer.step(self.time_s)
-
-    def run_until(self, state, within_s=20):
-        end_s = self.time_s + within_s
-        while self.status.state != state:
-            assert self.time_s < end_s, self.status
-            self.run(TICK_S)
-
-    def engage(self):
-        self.run(2)
-        return self.bridge.engage(self.time_s)
-
-    def fly(self, velocity_mps=(6, 2, 0)):
-        assert self.engage() == ""
-        self.run_until("following")
-        self.target_mps = np.array(velocity_mps, float)
-        self.run(1)
-
-    def height_at_first_setpoint_m(self):
-        while not self.copter.setpoints:
-            height_m = self.copter.height_m
-            self.run(TICK_S)
-            assert self.time_s < 20
-        return height_m
-
-    def assert_silent(self):
-        """No setpoint, mode change, arming or takeoff for a good while."""
-        self.run(2 * TICK_S)
-        before = (list(self.copter.commands), len(self.copter.setpoints))
-        self.run(6)
-        assert (self.copter.commands, len(self.copter.setpoints)) == before
-
-
-@pytest.fixture
-def make_rig():
-    rigs = []
-    yield lambda **options: rigs.append(Rig(**options)) or rigs[-1]
-    for rig in rigs:
-        rig.bridge.close()
-        for peer in rig.peers:
-            peer.socket.close()
 
 
 @pytest.fixture
@@ -130,6 +45,7 @@ def test_guided_then_arm_then_take_off_and_wait_then_stream(make_rig):
     assert rig.copter.commands == START_UP
     assert not rig.copter.takeoff_cut_short
 
+    rig.run(4)
     rig.target_mps = np.array([6.0, 2.0, 0.5])
     before = len(rig.copter.setpoints)
     rig.run(4)
@@ -189,7 +105,9 @@ def test_a_failed_command_ends_the_start_up_and_is_not_repeated(rig, fault, step
     assert name in rig.status.detail
     assert ("refused" in rig.status.detail) == (fault == "refuses")
     rig.assert_silent()
-    assert (rig.copter.commands, rig.copter.setpoints) == (START_UP[: step + 1], [])
+    disarming = [ARM] * ((fault, name) == ("refuses", "takeoff"))
+    assert (rig.copter.commands, rig.copter.setpoints) == (START_UP[: step + 1] + disarming, [])
+    assert not (disarming and rig.copter.armed)
 
 
 def test_a_refusal_meant_for_the_ground_station_is_not_ours(rig):
@@ -377,7 +295,7 @@ def test_limits_above_the_autopilots_are_named(rig, parameters):
     rig.copter.unplugged = True  # new firmware
     rig.run(5)
     rig.copter.unplugged = False
-    rig.run(2)
+    rig.run(3)
     speed, accel = parameters
     assert rig.concerns == [
         f"max_speed_mps is 8, above the autopilot's 5 ({speed})",

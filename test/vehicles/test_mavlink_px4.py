@@ -85,7 +85,7 @@ def test_start_up_order_and_frames():
     with udp_rig() as rig:
         px4, telemetry = rig.px4, rig.bridge.telemetry
         rig.bridge.limits = {"max_speed_mps": 15.0, "max_accel_mps2": 3.0}
-        rig.wait_for(lambda: telemetry.origin and len(telemetry.limits) == 2 and telemetry.motion)
+        rig.wait_for(lambda: telemetry.origin and "ready" in rig.status.detail)
         assert telemetry.origin == pytest.approx((*ORIGIN, 31))
         assert rig.bridge.concerns(time.monotonic()) == [
             "max_speed_mps is 15, above the autopilot's 12 (MPC_XY_VEL_MAX)"

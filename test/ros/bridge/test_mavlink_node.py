@@ -62,7 +62,6 @@ def site(tmp_path):
         Graph(tmp_path, namespace="uav1") as graph,
     ):
         graph.env |= loopback_without_shared_memory()  # as on a vehicle
-        px4.offboard_loss_s = 2.5  # a loaded machine can hold a process up for a second
         yield Site(graph, px4, port)
 
 

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
 import sys
 import time
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from sensor_msgs.msg import NavSatFix, NavSatStatus
-from std_msgs.msg import Header
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
+from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import Setting
 from uav_ao_planner.ros.common import dds, topics
+from uav_ao_planner.ros.common.messages import stamp_s
 from uav_ao_planner.ros.common.parameters import (
     FRAME_ID,
     Option,
@@ -28,13 +32,14 @@ from uav_ao_planner.ros.common.parameters import (
     scenario_number,
 )
 from uav_ao_planner.ros.common.process import run_node
+from uav_ao_planner.ros.common.vehicle_transform import VehicleTransform
 from uav_ao_planner.ros.follower.messages import BODY_FRAME, fill, read_setpoint
-from uav_ao_planner.vehicles.mavlink.bridge import TICK_S, Bridge, Status
+from uav_ao_planner.vehicles.mavlink.bridge import LIMITS, QUOTED, TICK_S, Bridge, Status
 from uav_ao_planner.vehicles.mavlink.frames import Motion
-from uav_ao_planner.vehicles.mavlink.telemetry import GlobalOrigin
+from uav_ao_planner.vehicles.mavlink.preflight import Course
+from uav_ao_planner.vehicles.mavlink.telemetry import Battery, GlobalOrigin
 from uav_ao_planner.vehicles.mavlink.transport import DEFAULT_URL, URL_FORMS, parse_address
 
-_LIMITS = ("max_speed_mps", "max_accel_mps2")
 _TARGET = Setting("target_system", "", 0, 255, "System id to fly; 0: the first heard", integer=True)
 _TAKEOFF = Setting("takeoff_height_m", "m", 1, 100, "Height of ArduCopter's own takeoff")
 OPTIONS = [
@@ -43,10 +48,13 @@ OPTIONS = [
     number(_TARGET, 0, read_only=True),
     number(_TAKEOFF, 3, read_only=True),
     dataclasses.replace(FRAME_ID, read_only=True),
-    *map(scenario_number, _LIMITS),
+    *map(scenario_number, LIMITS),
 ]
 
 _REPORT_PERIOD_S = 1.0
+_SLOW_PERIOD_S = 0.5
+# Decoding a longer plan, of over about 1,000 poses, would hold up the setpoints.
+_MAX_PLAN_BYTES_IN_FLIGHT = 80_000
 _LEVELS = {
     "no_link": DiagnosticStatus.ERROR,
     "standby": DiagnosticStatus.WARN,
@@ -71,16 +79,26 @@ class MavlinkBridgeNode(Node):
         self._origin: GlobalOrigin | None = None
         self._status: Status | None = None
         self._concerns: list[str] = []
-        self._reported_s = -math.inf
+        self._limits = ""
+        self._in_control: bool | None = None
+        self._reported_s = self._slow_s = -math.inf
 
         self._odometry = self.create_publisher(Odometry, topics.ODOM, topics.OUTPUT_QOS)
+        self._transform = VehicleTransform(self)
         self._origins = self.create_publisher(NavSatFix, topics.ORIGIN, topics.LATCHED_QOS)
+        self._batteries = self.create_publisher(BatteryState, topics.BATTERY, topics.OUTPUT_QOS)
+        self._controls = self.create_publisher(Bool, topics.IN_CONTROL, topics.LATCHED_QOS)
+        self._all_limits = self.create_publisher(
+            String, topics.AUTOPILOT_LIMITS, topics.LATCHED_QOS
+        )
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
         self.create_subscription(
             MultiDOFJointTrajectory, topics.SETPOINT, self._on_setpoint, topics.INPUT_QOS
         )
+        self.create_subscription(Path, topics.PLAN, self._on_plan, topics.LATCHED_QOS, raw=True)
+        self.create_subscription(String, topics.SORTIE, self._on_sortie, topics.LATCHED_QOS)
         self.create_service(Trigger, topics.ENGAGE, self._on_engage)
         self.create_service(Trigger, topics.RELEASE, self._on_release)
         # The link lives in real time, whatever /clock or a time server does.
@@ -103,6 +121,15 @@ class MavlinkBridgeNode(Node):
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
 
+    def _on_plan(self, data: bytes) -> None:
+        if len(data) > _MAX_PLAN_BYTES_IN_FLIGHT and self._bridge.engaged:
+            self._bridge.course = None
+        else:
+            self._bridge.course = _course(deserialize_message(data, Path))
+
+    def _on_sortie(self, message: String) -> None:
+        self._bridge.is_home = message.data == topics.HOME
+
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         obstacle = self._bridge.engage(time.monotonic())
         response.success = not obstacle
@@ -116,17 +143,34 @@ class MavlinkBridgeNode(Node):
 
     def _tick(self) -> None:
         bridge, time_s = self._bridge, time.monotonic()
-        bridge.limits = {name: self._settings[name] for name in _LIMITS}
-        for warning in bridge.update(time_s):
-            self.get_logger().warning(f"autopilot: {warning}")
+        bridge.limits = {name: self._settings[name] for name in LIMITS}
+        for warning in bridge.update(time_s, self.get_clock().now().nanoseconds / 1e9):
+            self.get_logger().warning(QUOTED + warning)
+        if bridge.in_control is not self._in_control:
+            self._in_control = bridge.in_control
+            self._controls.publish(Bool(data=self._in_control))
         if (motion := bridge.telemetry.motion) and motion is not self._motion:
             self._motion = motion
-            self._odometry.publish(_odometry_message(motion, self._header()))
+            odometry = _odometry_message(motion, self._header())
+            self._odometry.publish(odometry)
+            self._transform.publish(odometry)
         if (origin := bridge.telemetry.origin) and origin != self._origin:
             self._origin = origin
             self._origins.publish(_origin_message(origin, self._header()))
             self.get_logger().info(f"origin: {origin.lat:.7f}, {origin.lon:.7f}")
-        self._report(bridge.status(time_s), bridge.concerns(time_s), time_s)
+        if time_s - self._slow_s >= _SLOW_PERIOD_S and bridge.telemetry.connected(time_s):
+            self._slow_s = time_s
+            self._publish_battery_and_limits()
+        concerns = bridge.concerns(time_s) + bridge.cautions(time_s)
+        self._report(bridge.status(time_s), concerns, time_s)
+
+    def _publish_battery_and_limits(self) -> None:
+        if battery := self._bridge.telemetry.battery:
+            self._batteries.publish(_battery_message(battery, self._header()))
+        limits = self._bridge.limits_for_planner()
+        if limits is not None and (text := json.dumps(limits)) != self._limits:
+            self._limits = text
+            self._all_limits.publish(String(data=text))
 
     def _report(self, status: Status, concerns: list[str], time_s: float) -> None:
         unchanged = (status, concerns) == (self._status, self._concerns)
@@ -134,7 +178,8 @@ class MavlinkBridgeNode(Node):
             return
         text = ": ".join(filter(None, status))
         level = _LEVELS.get(status.state, DiagnosticStatus.OK)
-        news = [concern for concern in concerns if concern not in self._concerns]
+        # The autopilot's own words were logged as they came.
+        news = [one for one in concerns if not (one in self._concerns or one.startswith(QUOTED))]
         if status != self._status:
             if level == DiagnosticStatus.OK or status.state == "standby":
                 self.get_logger().info(text)
@@ -156,6 +201,31 @@ class MavlinkBridgeNode(Node):
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=[report]))
+
+
+def _course(plan: Path) -> Course | None:
+    """Return None for a plan that the follower will drop too."""
+    places = (pose.pose.position for pose in plan.poses)
+    poses_m = np.array([(place.x, place.y, place.z) for place in places])
+    if len(poses_m) < 2 or not np.isfinite(poses_m).all():
+        return None
+    span_s = stamp_s(plan.poses[-1].header.stamp) - stamp_s(plan.poses[0].header.stamp)
+    if span_s <= 0:
+        return None
+    legs_m = np.hypot(*np.diff(poses_m[:, :2], axis=0).T)
+    return Course(poses_m[:, :2], float(poses_m[-1, 2]), float(legs_m.max()) * len(legs_m) / span_s)
+
+
+def _battery_message(battery: Battery, header: Header) -> BatteryState:
+    unmeasured = dict.fromkeys(("temperature", "charge", "capacity", "design_capacity"), math.nan)
+    return BatteryState(
+        header=header,
+        percentage=battery.charge,
+        voltage=battery.voltage_v,
+        current=-battery.drain_a,
+        present=True,
+        **unmeasured,
+    )
 
 
 def _odometry_message(motion: Motion, header: Header) -> Odometry:

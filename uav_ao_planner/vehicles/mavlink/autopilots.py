@@ -16,22 +16,20 @@ class Mode(NamedTuple):
     request: tuple[int, int]
 
 
-class LimitParameter(NamedTuple):
-    """The autopilot's counterpart of one of our settings."""
-
-    setting: str
-    to_si: float
-
-
 @dataclass(frozen=True)
 class Autopilot:
-    """One autopilot's modes, start-up order and limits."""
+    """One autopilot's modes, start-up order and parameters."""
 
     name: str
     our_mode: Mode
     hold_mode: Mode
+    land_mode: Mode
     mode_names: Mapping[int, str]
-    limit_parameters: Mapping[str, LimitParameter]
+    # For each thing that we want to know: the parameters that may hold it, with the factor to SI.
+    parameters: Mapping[str, Mapping[str, float]]
+    rates_hz: Mapping[
+        int, float
+    ]  # by message id: the streams that only this autopilot is asked for
     # PX4 allows OFFBOARD only while setpoints arrive, and lifts off on them. ArduCopter stays on
     # the ground without a takeoff command, and a setpoint would cut that takeoff short.
     streams_first: bool
@@ -48,18 +46,31 @@ def _px4_mode(main: int, sub: int = 0) -> Mode:
 _PX4_MODE_NAMES = {
     (1, 0): "Manual", (2, 0): "Altitude", (3, 0): "Position", (4, 2): "Takeoff", (4, 3): "Hold",
     (4, 4): "Mission", (4, 5): "Return", (4, 6): "Land", (5, 0): "Acro", (6, 0): "Offboard",
-    (7, 0): "Stabilized",
+    (7, 0): "Stabilized", (4, 20): "Descend",
 }  # fmt: skip
 
 PX4 = Autopilot(
     name="PX4",
     our_mode=_px4_mode(6),
     hold_mode=_px4_mode(4, 3),
+    land_mode=_px4_mode(4, 6),
     mode_names={_px4_mode(*key).custom_mode: name for key, name in _PX4_MODE_NAMES.items()},
-    limit_parameters={
-        "MPC_XY_VEL_MAX": LimitParameter("max_speed_mps", 1.0),
-        "MPC_ACC_HOR": LimitParameter("max_accel_mps2", 1.0),
+    parameters={
+        "max_speed_mps": {"MPC_XY_VEL_MAX": 1},
+        "max_accel_mps2": {"MPC_ACC_HOR": 1},
+        "climb_speed_mps": {"MPC_Z_VEL_MAX_UP": 1},
+        "descent_speed_mps": {"MPC_Z_VEL_MAX_DN": 1},
+        "landing_fast_mps": {"MPC_Z_V_AUTO_DN": 1},
+        "landing_slow_mps": {"MPC_LAND_SPEED": 1},
+        "landing_slow_below_m": {"MPC_LAND_ALT1": 1},
+        "silence_s": {"COM_OF_LOSS_T": 1},
+        "silence_action": {"COM_OBL_RC_ACT": 1},
+        "stick_override": {"COM_RC_OVERRIDE": 1},
+        "fence_on": {"GF_ACTION": 1},
+        "fence_radius_m": {"GF_MAX_HOR_DIST": 1},
+        "fence_ceiling_m": {"GF_MAX_VER_DIST": 1},
     },
+    rates_hz={},
     streams_first=True,
 )
 
@@ -68,17 +79,30 @@ ARDUCOPTER = Autopilot(
     our_mode=Mode(4, (4, 0)),
     # Brake ignores the sticks. Loiter would descend on a throttle stick that was left low.
     hold_mode=Mode(17, (17, 0)),
+    land_mode=Mode(9, (9, 0)),
     mode_names={
         0: "Stabilize", 1: "Acro", 2: "AltHold", 3: "Auto", 4: "Guided", 5: "Loiter", 6: "RTL",
         9: "Land", 16: "PosHold", 17: "Brake", 21: "SmartRTL",
     },
-    limit_parameters={
-        "WPNAV_SPEED": LimitParameter("max_speed_mps", 0.01),
-        "WPNAV_ACCEL": LimitParameter("max_accel_mps2", 0.01),
-        # Their names and units from Copter 4.7 on.
-        "WP_SPD": LimitParameter("max_speed_mps", 1.0),
-        "WP_ACC": LimitParameter("max_accel_mps2", 1.0),
+    # Where there are two, the second is the name from Copter 4.7 on.
+    parameters={
+        "max_speed_mps": {"WPNAV_SPEED": 0.01, "WP_SPD": 1},
+        "max_accel_mps2": {"WPNAV_ACCEL": 0.01, "WP_ACC": 1},
+        "climb_speed_mps": {"WPNAV_SPEED_UP": 0.01, "WP_SPD_UP": 1},
+        "descent_speed_mps": {"WPNAV_SPEED_DN": 0.01, "WP_SPD_DN": 1},
+        "landing_fast_mps": {"LAND_SPEED_HIGH": 0.01, "LAND_SPD_HIGH_MS": 1},
+        "landing_slow_mps": {"LAND_SPEED": 0.01, "LAND_SPD_MS": 1},
+        "landing_slow_below_m": {"LAND_ALT_LOW": 0.01, "LAND_ALT_LOW_M": 1},
+        "silence_s": {"GUID_TIMEOUT": 1},
+        "fence_on": {"FENCE_ENABLE": 1},
+        "fence_automatic": {"FENCE_AUTOENABLE": 1},
+        "fence_types": {"FENCE_TYPE": 1},
+        "fence_options": {"FENCE_OPTIONS": 1},
+        "fence_radius_m": {"FENCE_RADIUS": 1},
+        "fence_ceiling_m": {"FENCE_ALT_MAX": 1},
+        "fence_floor_m": {"FENCE_ALT_MIN": 1},
     },
+    rates_hz={33: 5, 193: 2},  # GLOBAL_POSITION_INT, EKF_STATUS_REPORT
     streams_first=False,
 )  # fmt: skip
 

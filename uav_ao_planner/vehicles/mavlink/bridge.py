@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from uav_ao_planner.flight.follow.motion import Setpoint
-from uav_ao_planner.vehicles.mavlink.control import Engagement, State
+from uav_ao_planner.vehicles.mavlink import preflight
+from uav_ao_planner.vehicles.mavlink.control import LANDED, Engagement, State
 from uav_ao_planner.vehicles.mavlink.link import Link
-from uav_ao_planner.vehicles.mavlink.protocol import mavlink
-from uav_ao_planner.vehicles.mavlink.stream import Stream
+from uav_ao_planner.vehicles.mavlink.preflight import Course
+from uav_ao_planner.vehicles.mavlink.stream import Bounds, Stream
+from uav_ao_planner.vehicles.mavlink.survey import Survey
 from uav_ao_planner.vehicles.mavlink.telemetry import Telemetry
 from uav_ao_planner.vehicles.mavlink.transport import Address
 
 TICK_S = 0.02
+QUOTED = "autopilot: "
+LIMITS = ("max_speed_mps", "max_accel_mps2")
 # A simulator that has just started refuses to arm until its estimator has settled.
 _AUTO_PATIENCE_S = 60.0
-_DEFAULT_BRAKE_MPS2 = 2.5
+_DEFAULT_BOUNDS = Bounds(speed_mps=8.0, accel_mps2=2.5, climb_mps=3.0, descent_mps=1.5)
 _LEAST_BRAKE_MPS2 = 1.0
 _ROUNDING = 1.001  # the autopilot's parameters are float32
-_EXCESS_MEMORY_S = 30.0
+_MEMORY_S = 30.0
+_SPARSE_MEMORY_S = 2.0
+_OVER_HOME_M, _AT_REST_MPS = 5.0, 1.0
+# A planner that still says `home` from the last sortie needs a moment to see the next one begin.
+_NEW_SORTIE_S = 6.0
 
 
 class Status(NamedTuple):
@@ -42,60 +50,84 @@ class Bridge:
         auto_engage: bool = False,
     ) -> None:
         self.telemetry = Telemetry()
-        # Our own `max_speed_mps` and `max_accel_mps2`; None for no limit.
-        self.limits: Mapping[str, float | None] = {}
+        self.limits: Mapping[str, float | None] = {}  # our own LIMITS; None for no limit
+        self.course: Course | None = None  # the newest plan
+        self.is_home = False  # the planner's word that the vehicle is over home, and should land
         self._link = Link(address, target_system)
         self._stream = Stream()
         self._takeoff_height_m = takeoff_height_m
         self._auto_engage = auto_engage
+        self._survey: Survey | None = None
         self._engagement: Engagement | None = None
-        self._excess_s: dict[str, float] = {}  # when a setpoint last broke each limit
+        self._excess: dict[str, tuple[float, float]] = {}  # when a setpoint broke a limit, and how
+        self._judged: tuple[Course | None, Any, str] = (None, None, "")
+
+    @property
+    def in_control(self) -> bool:
+        """Whether the autopilot is flying the follower's setpoints."""
+        return self._engagement is not None and self._engagement.state is State.FOLLOWING
+
+    @property
+    def engaged(self) -> bool:
+        """Whether we have control, or are taking it."""
+        return self._engagement is not None and self._engagement.state is not State.RELEASED
 
     def offer(self, setpoint: Setpoint, time_s: float) -> None:
         """Take the follower's newest setpoint, or raise InputError for one no vehicle can fly."""
         self._stream.offer(setpoint, time_s)
-        # The planner's limits can be changed in flight without ours being told.
-        used = {"max_speed_mps": setpoint.velocity_mps, "max_accel_mps2": setpoint.accel_mps2}
-        for setting, theirs in self.telemetry.limits.items():
-            if math.hypot(*used[setting][:2]) > theirs.value * _ROUNDING:
-                self._excess_s[setting] = time_s
+        if self._survey and self.in_control:
+            # The planner's limits can be changed in flight without ours being told.
+            for key, vector in zip(LIMITS, setpoint[1:3], strict=True):
+                theirs, used = self._survey.parameters.limit(key), math.hypot(*vector[:2])
+                if theirs and used > theirs.value * _ROUNDING:
+                    self._excess[key] = (time_s, used)
 
-    def update(self, time_s: float) -> list[str]:
-        """Exchange messages with the autopilot, and return the warnings that it has sent."""
-        warnings = []
+    def update(self, time_s: float, plan_time_s: float | None = None) -> list[str]:
+        """Exchange messages with the autopilot, and return the warnings that it has sent.
+
+        `plan_time_s` is the clock that the plan is flown by, if that is another.
+        """
+        telemetry, reboots = self.telemetry, self.telemetry.reboots
         if self._engagement:
             self._engagement.check_link(time_s)
         for message in self._link.poll(time_s):
-            self.telemetry.take(message, time_s)
+            telemetry.take(message, time_s, time_s if plan_time_s is None else plan_time_s)
             # A bridge that restarts in flight cannot know who has had control meanwhile.
-            self._auto_engage &= not self.telemetry.armed
+            self._auto_engage &= not telemetry.armed
+            if survey := self._current_survey():
+                survey.take(message, time_s)
             if self._engagement:
                 self._engagement.notice(message, time_s)
-            is_text = message.get_type() == "STATUSTEXT"
-            if is_text and message.severity <= mavlink.MAV_SEVERITY_WARNING:
-                warnings.append(message.text)
-        self.telemetry.ask(self._link, time_s)
+        if telemetry.reboots != reboots:  # whatever went wrong before is over
+            self._engagement = None
+            self._excess.clear()
+        telemetry.ask(self._link, time_s)
+        if self._survey and telemetry.connected(time_s):
+            self._survey.ask(time_s, self.engaged)
         if self._auto_engage:
             self.engage(time_s, _AUTO_PATIENCE_S)
         if self._engagement:
-            self._engagement.update(time_s, self._brake_mps2)
-        return warnings
+            if self._should_land(self._engagement, time_s):
+                self._engagement.land(time_s)
+            self._engagement.update(time_s, self._bounds)
+        return self._survey.reports.drain() if self._survey else []
 
     def engage(self, time_s: float, patience_s: float = 0.0) -> str:
         """Begin to take control. Return why that cannot be done, or nothing."""
-        if self._engaged:
+        if self.engaged:
             return ""
         if obstacle := self._obstacle(time_s):
             return obstacle
+        assert self._survey is not None
         self._auto_engage = False
         self._engagement = Engagement(
-            self._link, self.telemetry, self._stream, time_s, self._takeoff_height_m, patience_s
+            self._link, self._survey, self._stream, time_s, self._takeoff_height_m, patience_s
         )
         return ""
 
     def release(self) -> bool:
         """Hand the vehicle to the autopilot's hold mode. Return whether it was ours to give."""
-        had_any = self._engaged or self._auto_engage
+        had_any = self.engaged or self._auto_engage
         self._auto_engage = False
         if self._engagement:
             self._engagement.release("release was called", to_hold_mode=True)
@@ -114,48 +146,133 @@ class Bridge:
             return Status("no_link", self._obstacle(time_s))
         if engagement is None:
             return Status("standby", self._obstacle(time_s) or "ready; call engage to fly")
-        details = {
-            State.HOLDING: self._stream.hold_reason,
-            State.RELEASED: f"{engagement.reason}; call engage to fly again",
-        }
-        return Status(engagement.state.value, details.get(engagement.state, ""))
+        if engagement.state is State.HOLDING:
+            return Status("holding", self._stream.hold_reason)
+        if engagement.state is not State.RELEASED:
+            return Status(engagement.state.value, "")
+        reason = engagement.reason
+        if reason != LANDED and (words := engagement.autopilot_said):
+            reason += f" ({'; '.join(words)})"
+        return Status(
+            "released", f"{reason}; {self._obstacle(time_s) or 'call engage to fly again'}"
+        )
 
     def concerns(self, time_s: float) -> list[str]:
         """Return what deserves a warning, whatever the state."""
-        telemetry = self.telemetry
-        if not telemetry.connected(time_s):
+        telemetry, survey = self.telemetry, self._survey
+        if not (survey and telemetry.connected(time_s)):
             return []
         found = ["a failsafe is active"] if telemetry.failsafe else []
-        if self._engaged and not telemetry.located(time_s):
-            found.append("the autopilot has stopped sending its position")
-        for setting, theirs in telemetry.limits.items():
-            ours = self.limits.get(setting, 0.0)
-            limit = f"the autopilot's {theirs.value:.4g} ({theirs.parameter})"
+        if telemetry.fence_breached:
+            found.append("the autopilot's fence is breached")
+        if telemetry.armed or not survey.reports.refusal:  # or else the refusal gives them
+            found += [QUOTED + text for text in survey.reports.complaints]
+        if self.engaged:
+            if not telemetry.located(time_s):
+                found.append("the autopilot has stopped sending its position")
+            if conflict := self._conflict(survey):
+                found.append(conflict)
+        if telemetry.armed and time_s - telemetry.jump.time_s < _MEMORY_S:
+            found.append(f"the position estimate jumped by {telemetry.jump.distance_m:.0f} m")
+        if time_s - telemetry.sparse_s < _SPARSE_MEMORY_S:
+            found.append("positions come too seldom: the link is slow, or another has set the rate")
+        if (pace := telemetry.pace.value) != 1:
+            found.append(f"the autopilot's clock runs at {pace:g} times the plan's")
+        return found + self._excesses(survey, time_s)
+
+    def cautions(self, time_s: float) -> list[str]:
+        """Return what to know of the autopilot's set-up before a flight; nothing during one."""
+        survey = self._survey
+        if self.engaged or not (survey and survey.settled and self.telemetry.connected(time_s)):
+            return []
+        return preflight.cautions(survey, self._bounds)
+
+    def limits_for_planner(self) -> dict[str, Any] | None:
+        """Return the autopilot's limits, or None until they have all been read."""
+        survey = self._survey
+        if not (survey and survey.settled) or survey.geofence.missing:
+            return None
+        altitude_m = self.course.altitude_m if self.course else None
+        return preflight.limits_for_planner(survey, self._bounds, altitude_m)
+
+    def _current_survey(self) -> Survey | None:
+        telemetry, survey = self.telemetry, self._survey
+        if telemetry.autopilot is None:
+            self._survey = None
+        elif not (
+            survey
+            and survey.connection == telemetry.connections
+            and survey.autopilot is telemetry.autopilot
+        ):
+            self._survey = Survey(self._link, telemetry)
+        return self._survey
+
+    @property
+    def _bounds(self) -> Bounds:
+        """The lower of our limits and the autopilot's, by the plan's clock."""
+        known = self._survey.parameters.limit if self._survey else lambda _: None
+
+        def lower(key: str, default: float) -> float:
+            theirs = known(key)
+            return min(self.limits.get(key) or default, theirs.value if theirs else math.inf)
+
+        speed, accel, climb, descent = map(lower, preflight.BOUND_KEYS, _DEFAULT_BOUNDS)
+        pace = min(self.telemetry.pace.value, 1.0)
+        accel = max(accel, _LEAST_BRAKE_MPS2)
+        return Bounds(speed * pace, accel * pace**2, climb * pace, descent * pace)
+
+    def _should_land(self, engagement: Engagement, time_s: float) -> bool:
+        motion = self.telemetry.motion
+        if not (engagement.flying and motion and self.is_home):
+            return False
+        if math.hypot(*motion.velocity_mps[:2]) > _AT_REST_MPS or not self.telemetry.located(
+            time_s
+        ):
+            return False
+        if self.course and math.dist(self.course.path_m[-1], motion.position_m[:2]) > _OVER_HOME_M:
+            return False
+        return time_s - engagement.flying_since_s > _NEW_SORTIE_S
+
+    def _excesses(self, survey: Survey, time_s: float) -> list[str]:
+        found = []
+        for key in LIMITS:
+            if (theirs := survey.parameters.limit(key)) is None:
+                continue
+            ours, most = self.limits.get(key, 0.0), theirs.value * _ROUNDING
+            limit = f"the autopilot's {theirs.value:.4g} ({theirs.name})"
+            used_s, used = self._excess.get(key, (-math.inf, 0.0))
             if ours is None:
-                found.append(f"{setting} is not set, so plans may exceed {limit}")
-            elif ours > theirs.value * _ROUNDING:
-                found.append(f"{setting} is {ours:g}, above {limit}")
-            elif time_s - self._excess_s.get(setting, -math.inf) < _EXCESS_MEMORY_S:
-                found.append(f"the setpoints exceed {limit}; lower the planner's {setting}")
+                found.append(f"{key} is not set, so plans may exceed {limit}")
+            elif ours > most:
+                found.append(f"{key} is {ours:g}, above {limit}")
+            elif time_s - used_s < _MEMORY_S and used > most:
+                found.append(f"the setpoints exceed {limit}; lower the planner's {key}")
         return found
 
-    @property
-    def _engaged(self) -> bool:
-        return self._engagement is not None and self._engagement.state is not State.RELEASED
-
-    @property
-    def _brake_mps2(self) -> float:
-        return max(self.limits.get("max_accel_mps2") or _DEFAULT_BRAKE_MPS2, _LEAST_BRAKE_MPS2)
+    def _conflict(self, survey: Survey) -> str:
+        limits = (survey.geofence, survey.parameters.limit("max_speed_mps"))
+        if self.course and (self.course is not self._judged[0] or limits != self._judged[1]):
+            self._judged = (self.course, limits, preflight.conflict(self.course, *limits))
+        return self._judged[2]
 
     def _obstacle(self, time_s: float) -> str:
-        telemetry, link = self.telemetry, self._link
+        telemetry, link, survey = self.telemetry, self._link, self._survey
         if not telemetry.connected(time_s):
             return f"no heartbeat on {link.address}" + (f" ({link.fault})" if link.fault else "")
-        if telemetry.autopilot is None:
+        if survey is None:
             return "the autopilot is neither a PX4 multicopter nor an ArduCopter"
         if not telemetry.located(time_s):
             return "the autopilot sends no local position and attitude"
-        if telemetry.failsafe:
+        # On PX4 it may be the one for lost setpoints, which only an engagement can end.
+        may_end = survey.autopilot.streams_first and not survey.reports.blocking_checks
+        if telemetry.killed or (telemetry.failsafe and not may_end):
             return "a failsafe is active"
+        if not survey.settled:
+            return "still reading the autopilot's limits and fence"
+        if not telemetry.armed and (refusal := survey.reports.refusal):
+            return f"the autopilot would not arm: {refusal}"
+        if missing := survey.geofence.missing:
+            return f"the autopilot has a fence, but has not given its {missing}"
         # In the air we can hold until the plan comes by; we do not take off for one that is far.
-        return self._stream.obstacle(telemetry.motion if telemetry.on_ground else None, time_s)
+        vehicle = telemetry.motion if telemetry.on_ground else None
+        return self._conflict(survey) or self._stream.obstacle(vehicle, time_s)

@@ -8,7 +8,7 @@ from typing import Any
 
 from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.vehicles.mavlink import frames
-from uav_ao_planner.vehicles.mavlink.protocol import mavlink
+from uav_ao_planner.vehicles.mavlink.protocol import mavlink, with_sender
 from uav_ao_planner.vehicles.mavlink.transport import Address, Transport, open_transport
 
 _REOPEN_PERIOD_S = 1.0
@@ -17,9 +17,11 @@ _HEARTBEAT_PERIOD_S = 1.0
 _TCP_SILENCE_S = 5.0
 # A flood must not starve the setpoint stream.
 _MAX_READS = 200
+_FAST_BAUD = 460_800
 
 # A set bit of a setpoint's mask means "ignore".
-_NO_POSITION, _NO_ACCEL, _NO_YAW, _NO_YAW_RATE = 0b111, 0b111 << 6, 1 << 10, 1 << 11
+_NO_POSITION, NO_VELOCITY, _NO_ACCEL = 0b111, 0b111 << 3, 0b111 << 6
+_NO_YAW, _NO_YAW_RATE = 1 << 10, 1 << 11
 
 
 class Link:
@@ -36,6 +38,11 @@ class Link:
         )
         self._decoder: Any = None
         self._opened_s = self._heard_s = self._heartbeat_s = -math.inf
+
+    @property
+    def fast(self) -> bool:
+        """Whether there is room for streams that we could do without."""
+        return self.address.scheme != "serial" or self.address.number >= _FAST_BAUD
 
     def poll(self, time_s: float) -> list[Any]:
         """Keep the link up, and return the autopilot's new messages."""
@@ -64,9 +71,10 @@ class Link:
         padded = (*parameters, *[0.0] * (7 - len(parameters)))
         self._encoder.command_long_send(self._system, self._component, command, 0, *padded)
 
-    def request_parameter(self, name: str) -> None:
-        """Ask for one of the autopilot's parameters."""
-        self._encoder.param_request_read_send(self._system, self._component, name.encode(), -1)
+    def send(self, kind: str, **fields: Any) -> None:
+        """Send the message of this name, addressed to the autopilot."""
+        sender = getattr(self._encoder, f"{kind.lower()}_send")
+        sender(target_system=self._system, target_component=self._component, **fields)
 
     def send_setpoint(self, setpoint: Setpoint) -> None:
         """Send position, velocity, acceleration and yaw."""
@@ -78,8 +86,13 @@ class Link:
         """Ask for zero velocity. Left without a word, ArduCopter would fly on for 3 s."""
         self._send_target(_NO_POSITION | _NO_ACCEL | _NO_YAW, [0.0] * 9, 0.0)
 
+    def send_destination(self, north_east_down_m: list[float]) -> None:
+        """Ask for a flight to one place, which needs no further setpoint."""
+        mask = NO_VELOCITY | _NO_ACCEL | _NO_YAW | _NO_YAW_RATE
+        self._send_target(mask, north_east_down_m + [0.0] * 6, 0.0)
+
     def is_ours(self, message: Any) -> bool:
-        """Whether an acknowledgement answers us, rather than a ground station on the same link."""
+        """Whether an answer is meant for us, rather than a ground station on the same link."""
         ours = (self._encoder.srcSystem, self._encoder.srcComponent)
         return (message.target_system, message.target_component) in (ours, (0, 0))
 
@@ -123,16 +136,14 @@ class Link:
                 break
             self._heard_s, self.fault = time_s, ""
             for message in self._decoder.parse_buffer(data) or ():
-                if self._from_autopilot(message):
+                if (known := with_sender(message)) and self._from_autopilot(*known):
                     transport.answer_last_sender()
-                    messages.append(message)
+                    messages.append(known[0])
         if self.address.scheme == "tcp" and time_s - self._heard_s > _TCP_SILENCE_S:
             raise OSError("the other end is silent")
 
-    def _from_autopilot(self, message: Any) -> bool:
-        if message.get_msgId() < 0:  # noise, or a message outside the common set
-            return False
-        system, component = message.get_srcSystem(), message.get_srcComponent()
+    def _from_autopilot(self, message: Any, sender: tuple[int, int]) -> bool:
+        system, component = sender
         if (
             not self._component
             and self._system in (0, system)
@@ -143,4 +154,4 @@ class Link:
         ):
             self._system, self._component = system, component
             self._encoder.srcSystem = system  # a companion computer is part of its vehicle
-        return bool(self._component) and (system, component) == (self._system, self._component)
+        return bool(self._component) and sender == (self._system, self._component)

@@ -1,22 +1,31 @@
-"""What the autopilot has told us, and the requests that make it tell."""
+"""What the autopilot has told us of its state, and the requests that make it tell."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from uav_ao_planner.vehicles.mavlink.autopilots import Autopilot, identify
-from uav_ao_planner.vehicles.mavlink.frames import Motion, motion_from_ned
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.vehicles.mavlink.autopilots import ARDUCOPTER, Autopilot, identify
+from uav_ao_planner.vehicles.mavlink.clock import Pace
+from uav_ao_planner.vehicles.mavlink.frames import Motion, motion_from_ned, swap_enu_ned
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 
 LINK_TIMEOUT_S = 3.5  # three missed heartbeats
 _MOTION_TIMEOUT_S = 1.0
-_ASK_FOR_MISSING_S = 2.0
-# A request can be lost, a ground station can change the rates, and a user can change a limit.
+_ASK_FOR_MISSING_S = 1.0
+# A request can be lost, and a ground station can change the rates.
 _ASK_AGAIN_S = 10.0
-_RATES_HZ = {"LOCAL_POSITION_NED": 25, "ATTITUDE": 25, "EXTENDED_SYS_STATE": 2}
+_RATES_HZ = {"LOCAL_POSITION_NED": 25, "ATTITUDE": 25, "EXTENDED_SYS_STATE": 2, "SYS_STATUS": 2}
+# ArduCopter shows another's destination only until our next setpoint replaces it.
+_TARGET_RATE_HZ = 100
+_SPARSE_GAP_S, _SPARSE_GAPS = 0.09, 3
+_REBOOT_S = 2.0  # further back than a datagram is ever late
+_JUMP_M, _JUMP_TRAVEL_S = 2.0, 0.3
+_HOME_MOVE_M = 0.5  # on the ground, home wanders with the estimate
 
 
 class GlobalOrigin(NamedTuple):
@@ -27,11 +36,19 @@ class GlobalOrigin(NamedTuple):
     altitude_m: float  # above mean sea level
 
 
-class Limit(NamedTuple):
-    """One of the autopilot's limits, in our units."""
+class Battery(NamedTuple):
+    """Each is NaN if the autopilot does not measure it."""
 
-    parameter: str
-    value: float
+    charge: float  # 0 to 1
+    voltage_v: float
+    drain_a: float
+
+
+class Jump(NamedTuple):
+    """A step in the position estimate that no flight explains."""
+
+    time_s: float
+    distance_m: float
 
 
 class Telemetry:
@@ -41,14 +58,28 @@ class Telemetry:
         self.autopilot: Autopilot | None = None
         self.mode = 0
         self.armed = False
-        self.landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
-        self.motion: Motion | None = None
-        self.origin: GlobalOrigin | None = None
-        self.limits: dict[str, Limit] = {}  # by the name of our setting
+        self.motion: Motion | None = None  # its velocity is by the plan's clock
+        self.connections = 0  # counts each return of the link, and each reboot
+        self.reboots = 0
+        self.heard_s = -math.inf
         self._status = mavlink.MAV_STATE_UNINIT
         self._simulated = False
         self._attitude: Any = None
-        self._heartbeat_s = self._attitude_s = self._motion_s = -math.inf
+        self._heartbeat_s = self._attitude_s = self._motion_s = self._boot_s = -math.inf
+        self._forget()
+
+    def _forget(self) -> None:
+        self.landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
+        self.origin: GlobalOrigin | None = None
+        self.home_m: Array | None = None
+        self.above_home_m, self.above_home_s = 0.0, -math.inf
+        self.battery: Battery | None = None
+        self.fence_enabled = self.fence_breached = False
+        self.jump = Jump(-math.inf, 0.0)
+        self.sparse_s = -math.inf  # when positions last came far too seldom
+        self.pace = Pace()
+        self._sparse_gaps = 0
+        self._charge_in_status = self._has_battery_status = False
         self._asked_missing_s = self._asked_all_s = -math.inf
 
     def connected(self, time_s: float) -> bool:
@@ -80,53 +111,62 @@ class Telemetry:
         """The flight mode, for people."""
         return self.autopilot.mode_name(self.mode) if self.autopilot else f"mode {self.mode}"
 
-    def take(self, message: Any, time_s: float) -> None:
+    def take(self, message: Any, time_s: float, plan_time_s: float) -> None:
         """Note whatever a message says about the autopilot's state."""
-        kind = message.get_type()
+        kind, self.heard_s = message.get_type(), time_s
         if kind == "HEARTBEAT":
             self._take_heartbeat(message, time_s)
         elif kind == "ATTITUDE":
-            self._attitude, self._attitude_s = message, time_s
+            self._take_attitude(message, time_s, plan_time_s)
         elif kind == "LOCAL_POSITION_NED" and time_s - self._attitude_s <= _MOTION_TIMEOUT_S:
             self._take_position(message, time_s)
         elif kind == "EXTENDED_SYS_STATE":
             self.landed_state = message.landed_state
+        elif kind == "GLOBAL_POSITION_INT":
+            self.above_home_m, self.above_home_s = message.relative_alt / 1e3, time_s
+        elif kind == "SYS_STATUS":
+            self._take_status(message)
+        elif kind == "BATTERY_STATUS" and message.id == 0 and not self._charge_in_status:
+            self._has_battery_status = True
+            cells_mv = [cell_mv for cell_mv in message.voltages if cell_mv != 0xFFFF]
+            self._take_battery(message, sum(cells_mv))
         elif kind == "GPS_GLOBAL_ORIGIN":
             lat, lon = message.latitude / 1e7, message.longitude / 1e7
             if (lat or lon) and abs(lat) <= 90 and abs(lon) <= 180:
                 self.origin = GlobalOrigin(lat, lon, message.altitude / 1e3)
-        elif kind == "PARAM_VALUE" and self.autopilot:
-            known = self.autopilot.limit_parameters.get(message.param_id)
-            if known and 0 < message.param_value < math.inf:
-                value = message.param_value * known.to_si
-                self.limits[known.setting] = Limit(message.param_id, value)
+        elif kind == "HOME_POSITION":
+            home_m = swap_enu_ned((message.x, message.y, message.z))
+            moved = self.home_m is None or math.dist(home_m, self.home_m) > _HOME_MOVE_M
+            if moved and np.isfinite(home_m).all():
+                self.home_m = home_m
 
     def ask(self, link: Link, time_s: float) -> None:
-        """Request the streams, the origin and the limits. None of this moves the vehicle."""
+        """Request the streams, the origin and home. None of this moves the vehicle."""
         if not (self.autopilot and self.connected(time_s)):
             return
         if time_s - self._asked_missing_s < _ASK_FOR_MISSING_S:
             return
-        self._asked_missing_s = time_s
         if everything := time_s - self._asked_all_s >= _ASK_AGAIN_S:
             self._asked_all_s = time_s
-        if everything or not self.located(time_s):
-            for name, rate_hz in _RATES_HZ.items():
-                message_id = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
-                link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
-        if everything or self.origin is None:
-            link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
-        for name, parameter in self.autopilot.limit_parameters.items():
-            known = self.limits.get(parameter.setting)
-            if known is None or (everything and known.parameter == name):
-                link.request_parameter(name)
+        rates_hz: dict[int, float] = {}
+        if everything or self._sparse_gaps >= _SPARSE_GAPS or not self.located(time_s):
+            rates_hz = {_id(name): rate_hz for name, rate_hz in _RATES_HZ.items()}
+            rates_hz |= self.autopilot.rates_hz
+            if self.autopilot is ARDUCOPTER and link.fast:
+                rates_hz[_id("POSITION_TARGET_LOCAL_NED")] = _TARGET_RATE_HZ
+        for message_id, rate_hz in rates_hz.items():
+            link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
+        places = {"GPS_GLOBAL_ORIGIN": self.origin, "HOME_POSITION": self.home_m}
+        names = [name for name, place in places.items() if everything or place is None]
+        for name in names:
+            link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, _id(name))
+        if rates_hz or names:
+            self._asked_missing_s = time_s
 
     def _take_heartbeat(self, message: Any, time_s: float) -> None:
-        if not self.connected(time_s):  # it may have rebooted
-            self._asked_missing_s = self._asked_all_s = -math.inf
-            self.landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
-            self.origin = None
-            self.limits.clear()
+        if not self.connected(time_s):
+            self.connections += 1
+            self._forget()
         self._heartbeat_s = time_s
         self.autopilot = identify(message.autopilot, message.type)
         self.mode = message.custom_mode
@@ -134,13 +174,52 @@ class Telemetry:
         self._simulated = bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
         self._status = message.system_status
 
+    def _take_attitude(self, message: Any, time_s: float, plan_time_s: float) -> None:
+        boot_s = message.time_boot_ms / 1e3
+        if self._attitude and boot_s < self._attitude.time_boot_ms / 1e3 - _REBOOT_S:
+            self.reboots, self.connections = self.reboots + 1, self.connections + 1
+            self._motion_s = -math.inf
+            self._forget()
+        self._attitude, self._attitude_s = message, time_s
+        self.pace.take(plan_time_s, boot_s)
+
     def _take_position(self, message: Any, time_s: float) -> None:
-        attitude = self._attitude
-        vectors: list[Iterable[float]] = [
+        attitude, pace = self._attitude, self.pace.value
+        vectors = [
             (message.x, message.y, message.z),
-            (message.vx, message.vy, message.vz),
+            (message.vx * pace, message.vy * pace, message.vz * pace),
             (attitude.roll, attitude.pitch, attitude.yaw),
-            (attitude.rollspeed, attitude.pitchspeed, attitude.yawspeed),
+            (attitude.rollspeed * pace, attitude.pitchspeed * pace, attitude.yawspeed * pace),
         ]
-        if all(math.isfinite(value) for vector in vectors for value in vector):
-            self.motion, self._motion_s = motion_from_ned(*vectors), time_s
+        if not all(math.isfinite(value) for vector in vectors for value in vector):
+            return
+        motion, boot_s = motion_from_ned(*vectors), message.time_boot_ms / 1e3
+        if self.motion and self.located(time_s) and (gap_s := boot_s - self._boot_s) > 0:
+            self._sparse_gaps = self._sparse_gaps + 1 if gap_s > _SPARSE_GAP_S else 0
+            if self._sparse_gaps >= _SPARSE_GAPS:
+                self.sparse_s = time_s
+            mean_mps = (motion.velocity_mps + self.motion.velocity_mps) / (2 * pace)
+            miss_m = math.dist(motion.position_m, self.motion.position_m + mean_mps * gap_s)
+            if miss_m > _JUMP_M + _JUMP_TRAVEL_S * math.hypot(*mean_mps):
+                self.jump = Jump(time_s, miss_m)
+        self.motion, self._motion_s, self._boot_s = motion, time_s, boot_s
+
+    def _take_status(self, message: Any) -> None:
+        enabled = message.onboard_control_sensors_enabled & mavlink.MAV_SYS_STATUS_GEOFENCE
+        self.fence_enabled = bool(enabled)
+        self.fence_breached = bool(enabled & ~message.onboard_control_sensors_health)
+        self._charge_in_status = message.battery_remaining >= 0
+        if self._charge_in_status or not self._has_battery_status:
+            self._take_battery(message, message.voltage_battery)
+
+    def _take_battery(self, message: Any, voltage_mv: int) -> None:
+        battery = Battery(
+            message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else math.nan,
+            voltage_mv / 1e3 if voltage_mv not in (0, 0xFFFF) else math.nan,
+            message.current_battery / 100 if message.current_battery >= 0 else math.nan,
+        )
+        self.battery = None if all(map(math.isnan, battery)) else battery
+
+
+def _id(message_name: str) -> int:
+    return int(getattr(mavlink, f"MAVLINK_MSG_ID_{message_name}"))
