@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.plan import Plan
 
 # Seconds since 1970 round to 2e-7, so a slot boundary is recognised within this.
 SAME_TIME_S = 1e-5
@@ -55,3 +56,33 @@ class Route:
         slot, into_s = divmod(max(time_s - self.start_time_s, 0.0), self.slot_s)
         corner_m = self.positions_m[self.row(int(slot))]
         return np.asarray(corner_m + self.velocity_mps(int(slot)) * into_s)
+
+
+class Slots(NamedTuple):
+    """Where the vehicle is and what it sends, in each of T slots."""
+
+    positions_m: Array  # (T, 2)
+    power_w: Array  # (T, K)
+    band_share: Array | None = None  # (T, K); None with an equal band
+
+    @classmethod
+    def of(cls, source: Slots | Route | Plan, rows: Any = slice(None)) -> Slots:
+        """Return some rows of anything that has slots."""
+        share = None if source.band_share is None else source.band_share[rows]
+        return cls(source.positions_m[rows], source.power_w[rows], share)
+
+    def then(self, later: Slots) -> Slots:
+        """Return these slots followed by others."""
+        positions_m, power_w = (np.vstack(pair) for pair in zip(self[:2], later[:2], strict=True))
+        if self.band_share is None or later.band_share is None:
+            return Slots(positions_m, power_w)
+        return Slots(positions_m, power_w, np.vstack([self.band_share, later.band_share]))
+
+    def widened(self, count: int, columns: Array) -> Slots:
+        """Return the same slots for `count` users, of whom all but these columns get nothing."""
+        tables = np.zeros((2, len(self.power_w), count))
+        tables[0][:, columns] = self.power_w
+        if self.band_share is None:
+            return Slots(self.positions_m, tables[0])
+        tables[1][:, columns] = self.band_share
+        return Slots(self.positions_m, *tables)

@@ -7,6 +7,7 @@ part of a loop of two laps whose remainder serves nobody and only closes it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.replan.course import Solver
+from uav_ao_planner.flight.replan.course import Course, Solver
 from uav_ao_planner.flight.replan.shares import Shares
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
@@ -25,55 +26,95 @@ from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import repair
+from uav_ao_planner.solver.starts.routing import passable
 from uav_ao_planner.solver.trajectory.alternation import Alternation
 
-_FEWEST_SLOTS = 8
-_FIRST_STEPS, _LATER_STEPS = 20, 3
+FEWEST_SLOTS = 8
+# A path that later replans will improve needs fewer steps than one that is flown as it is.
+_ALL_STEPS, _FIRST_STEPS, _LATER_STEPS = 60, 20, 3
 _TOLERANCE = 1e-5
 # In a crowd, one more way to cut the tour open gains little.
 _TOURS, _MOST_STOPS = 3, 50
 # The next few slots are pulled towards the last replan's, in multiples of the users' mean pull.
 # Otherwise the vehicle would twitch with each noisy fix, for next to no gain.
-_HOLD = 4.0 * 0.75 ** np.arange(2 * _FEWEST_SLOTS)
+_HOLD = 4.0 * 0.75 ** np.arange(2 * FEWEST_SLOTS)
 
 
 class CatchUp(NamedTuple):
-    """The two-lap loop, (2N, 2), with what lets the next replan go on from it."""
+    """A loop of which `slots` are flown, with what lets the next replan go on from it."""
 
     path_m: Array
+    slots: int
     splits: Array | None = None
     shares: Shares | None = None
+
+    @classmethod
+    def along(cls, course: Course, slots: int) -> CatchUp:
+        """Return a course's first slots. The rest of the loop may break the limits."""
+        lap = course.plan.scenario.slots
+        length = _loop_slots(lap, slots)
+        if not len(course.lead_in_m):
+            return cls(course.unrolled_m(length), slots)
+        out_m = course.unrolled_m(slots + 1)
+        back = np.linspace(slots, 0, length - slots - 1)
+        back_m = np.column_stack([np.interp(back, np.arange(slots + 1), x) for x in out_m.T])
+        return cls(np.vstack([out_m, back_m]), slots)
+
+    @property
+    def open_m(self) -> Array:
+        """The positions that are flown, (slots, 2)."""
+        return self.path_m[: self.slots]
+
+    def end(self, scenario: Scenario) -> Start:
+        """Return the state in which the flown part ends."""
+        before_m, end_m = self.path_m[self.slots - 1 : self.slots + 1]
+        return Start(*end_m.tolist(), *((end_m - before_m) / scenario.slot_s).tolist())
 
     def later(self, slots: int) -> CatchUp:
         """Return the same path, from a later slot on."""
         splits = None if self.splits is None else np.roll(self.splits, -slots, axis=-1)
-        return self._replace(path_m=np.roll(self.path_m, -slots, axis=0), splits=splits)
+        path_m = np.roll(self.path_m, -slots, axis=0)
+        return CatchUp(path_m, self.slots - slots, splits, self.shares)
 
 
-def can_catch_up(scenario: Scenario) -> bool:
-    """Return whether the vehicle can move, on a lap neither too short nor too long for this."""
-    most = min(MAX_SLOTS, MAX_USER_SLOTS // len(scenario.user_ids)) // 2
-    moves = Problem(scenario, NUMPY_KERNELS).slots > 1
-    return moves and _FEWEST_SLOTS <= scenario.slots <= most
+def can_catch_up(scenario: Scenario, slots: int = 1) -> bool:
+    """Return whether the vehicle can move, on a path neither too short nor too long for this."""
+    most = min(MAX_SLOTS, MAX_USER_SLOTS // len(scenario.user_ids))
+    fits = scenario.slots >= FEWEST_SLOTS and _loop_slots(scenario.slots, slots) <= most
+    return fits and Problem(scenario, NUMPY_KERNELS).slots > 1
 
 
-def begin(solver: Solver, start: Start, loop: Plan, shares: Shares) -> CatchUp:
-    """Return the best of a few first paths. `loop` begins at `start`, and is one of them."""
-    slots, along = shares.slots, CatchUp(np.tile(loop.positions_m, (2, 1)))
-    found = [improve(solver, start, along, shares)]
-    for path_m in _open_tours(start, loop, slots):
-        if perf_counter() < solver.deadline_s:
-            found.append(_optimised(solver, start, CatchUp(path_m), shares, _FIRST_STEPS) or along)
-    return max(found, key=lambda option: shares.least_data(option.path_m[:slots].T))
+def begin(
+    solver: Solver,
+    start: Start,
+    course: Course,
+    shares: Shares,
+    thorough: bool,
+    home_m: Array | None = None,
+) -> list[CatchUp]:
+    """Return the paths that grow from a course, and from a few other orders of its users."""
+    guesses = [along := CatchUp.along(course, shares.slots)]
+    for path_m in _open_tours(start, course.plan, along, home_m):
+        guesses.append(CatchUp(path_m, shares.slots))
+    found = (
+        _optimised(solver, start, guess, shares, _ALL_STEPS if thorough else _FIRST_STEPS)
+        for guess in guesses
+        if guess is along or perf_counter() < solver.deadline_s
+    )
+    return [path for path in found if path]
 
 
-def improve(solver: Solver, start: Start, guess: CatchUp, shares: Shares) -> CatchUp:
-    """Return a better path for the slots of `shares`, or the guess, which keeps the limits."""
-    steps = _FIRST_STEPS
-    if guess.shares is not None:
-        steps = _LATER_STEPS
-        shares.resume(guess.shares)
-    return _optimised(solver, start, guess, shares, steps) or CatchUp(guess.path_m, None, shares)
+def improve(solver: Solver, start: Start, guess: CatchUp, shares: Shares) -> CatchUp | None:
+    """Return a better path for the slots of `shares`, if one is found that keeps the limits."""
+    if guess.shares is None:
+        return _optimised(solver, start, guess, shares, _FIRST_STEPS)
+    shares.resume(guess.shares)
+    return _optimised(solver, start, guess, shares, _LATER_STEPS)
+
+
+def _loop_slots(lap: int, slots: int) -> int:
+    """Return the whole laps in which a path this long can get back to where it began."""
+    return lap * max(math.ceil(2 * slots / lap), 2)
 
 
 def _optimised(
@@ -84,28 +125,30 @@ def _optimised(
     run = _OpenPath(problem, guess, shares)
     run.run(_TOLERANCE, solver.deadline_s, steps)
     safe = None if run.hopeless else repair(run, solver.deadline_s)
-    return None if safe is None else CatchUp(safe.positions_m, run.work.splits, shares)
+    return None if safe is None else CatchUp(safe.positions_m, guess.slots, run.work.splits, shares)
 
 
-def _open_tours(start: Start, loop: Plan, slots: int) -> Iterator[Array]:
-    """Yield the shortest few ways past every user, there and back, (2N, 2), ignoring the limits.
+def _open_tours(start: Start, loop: Plan, like: CatchUp, home_m: Array | None) -> Iterator[Array]:
+    """Yield the shortest few ways past every user, there and back, ignoring the limits.
 
     Each begins as the loop's own order, cut open at one place and flown in one direction.
     """
-    scenario, here = loop.scenario, complex(start.x, start.y)
+    scenario, here, slots = loop.scenario, complex(start.x, start.y), like.slots
     if len(scenario.user_ids) > _MOST_STOPS:
         return
     users, path = (points_m @ (1, 1j) for points_m in (scenario.users_m, loop.positions_m))
     ring = np.argsort(np.abs(path - users[:, None]).argmin(axis=1))
     orders = np.array([np.roll(way, cut) for way in (ring, ring[::-1]) for cut in range(len(ring))])
     tours = np.column_stack([np.full(len(orders), here), users[orders]])
-    legs = np.abs(np.diff(tours)) / (scenario.max_speed_mps * scenario.slot_s)
-    for best in np.argsort(legs.sum(axis=1), kind="stable")[: min(_TOURS, len(ring))]:
+    step_m = scenario.max_speed_mps * scenario.slot_s
+    legs = np.abs(np.diff(tours)) / step_m
+    onwards = 0.0 if home_m is None else np.abs(tours[:, -1] - complex(*home_m)) / step_m
+    for best in np.argsort(legs.sum(axis=1) + onwards, kind="stable")[: min(_TOURS, len(ring))]:
         spans = legs[best].repeat(2)
         spans[1::2] = max(slots - legs[best].sum(), 0.0) / len(ring)
         times = np.concatenate([[0.0], spans.cumsum()])
         out = np.interp(np.linspace(0, times[-1], slots), times, tours[best].repeat(2)[1:])
-        whole = np.concatenate([out, np.linspace(out[-1], here, 2 * scenario.slots - slots)])
+        whole = np.concatenate([out, np.linspace(out[-1], here, len(like.path_m) - slots)])
         yield np.column_stack([whole.real, whole.imag])
 
 
@@ -113,7 +156,10 @@ class _OpenPath(Alternation):
     """The solver's alternation, with `Shares` as its power step."""
 
     def __init__(self, problem: Problem, guess: CatchUp, shares: Shares) -> None:
-        super().__init__(problem, problem.scaled(guess.path_m), shares.allocator, guess.splits)
+        path = problem.scaled(guess.path_m)
+        if guess.shares is None:
+            path = passable(problem, path)
+        super().__init__(problem, path, shares.allocator, guess.splits)
         self.links, self._shares = shares.links, shares
         self._earlier = None if guess.shares is None else self.path[:, : len(_HOLD)].copy()
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from uav_ao_planner.flight.replan import lead_in
 from uav_ao_planner.flight.replan.route_check import excesses
+from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
@@ -18,8 +19,15 @@ from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 
 # A loop through the vehicle's own position is kept if it has this share of a free loop's rate.
-# Replanning then draws it in. Below that, a transit is quicker.
-_NEAR_ENOUGH = 0.85
+NEAR_ENOUGH = 0.995
+
+
+class Way(NamedTuple):
+    """(L, 2) positions, of which the first `excused_slots` are a way back, up to a loop's slot."""
+
+    lead_in_m: Array
+    excused_slots: int
+    slot: int = 0
 
 
 class Course(NamedTuple):
@@ -28,6 +36,12 @@ class Course(NamedTuple):
     plan: Plan
     lead_in_m: Array = np.empty((0, 2))
     excused_slots: int = 0
+
+    def unrolled_m(self, slots: int) -> Array:
+        """Return the first positions that are flown, (slots, 2)."""
+        loop_m = self.plan.positions_m
+        laps_m = loop_m[np.arange(max(slots - len(self.lead_in_m), 0)) % len(loop_m)]
+        return np.vstack([self.lead_in_m[:slots], laps_m])
 
 
 @dataclass(frozen=True)
@@ -60,21 +74,18 @@ class Solver:
         return None
 
 
-def reach_loop(solver: Solver, start: Start, pinned: Plan | None) -> Course:
+def reach_loop(solver: Solver, start: Start, pinned: Plan | None, free: Plan) -> Course:
     """Return a course from any state. `pinned` is the loop through that state, if there is one."""
     scenario = solver.scenario
-    free = solver.loop(None, None)
-    if pinned and pinned.min_rate_bps >= _NEAR_ENOUGH * free.min_rate_bps:
+    if pinned and pinned.min_rate_bps >= NEAR_ENOUGH * free.min_rate_bps:
         return Course(pinned)
-    if scenario.max_accel_mps2 != 0:
-        braking_m = lead_in.slow_to_limit(scenario, start)
-        if course := _merge(scenario, start, braking_m, free):
-            return course
-    stop_m = lead_in.way_to_rest(scenario, start)
-    if pinned and any(over.max() > 0 for over in excesses(scenario, None, stop_m).values()):
-        return Course(pinned)
-    if course := _merge(scenario, start, stop_m, free):
-        return course
+    if (way := merge_at_speed(scenario, start, free.positions_m)) is None:
+        stop_m = lead_in.way_to_rest(scenario, start)
+        if pinned and breaks_limits(scenario, stop_m):
+            return Course(pinned)
+        way = merge_after(scenario, start, stop_m, free.positions_m)
+    if way is not None:
+        return Course(from_slot(free, way.slot, way.lead_in_m[-1]), *way[:2])
     path_m, nearest = stop_m, np.hypot(*(free.positions_m - stop_m[-1]).T).argmin()
     if (transit_m := lead_in.stop_at(scenario, stop_m[-1], free.positions_m[nearest])) is not None:
         path_m = np.vstack([stop_m[:-1], transit_m])
@@ -84,27 +95,33 @@ def reach_loop(solver: Solver, start: Start, pinned: Plan | None) -> Course:
     return Course(plan, path_m[:-1], len(stop_m) - 1)
 
 
+def breaks_limits(scenario: Scenario, path_m: Array) -> bool:
+    """Return whether an open path is too fast, turns too hard, or leaves the airspace."""
+    return any(over.max() > 0 for over in excesses(scenario, None, path_m).values())
+
+
 def from_slot(plan: Plan, slot: int, before_m: Array) -> Plan:
     """Return the same loop, begun at another slot, which is entered from the given position."""
     velocity_mps = (plan.positions_m[slot] - before_m) / plan.scenario.slot_s
     start = Start(*plan.positions_m[slot].tolist(), *velocity_mps.tolist())
-    return replace(
-        plan,
-        scenario=replace(plan.scenario, start=start),
-        positions_m=np.roll(plan.positions_m, -slot, axis=0),
-        power_w=np.roll(plan.power_w, -slot, axis=0),
-    )
+    rolled = Slots.of(plan, np.roll(np.arange(plan.scenario.slots), -slot))
+    return replace(plan, scenario=replace(plan.scenario, start=start), **rolled._asdict())
 
 
-def _merge(scenario: Scenario, start: Start, first_m: Array, free: Plan) -> Course | None:
-    """Return the course that flies `first_m`, and then merges into the free loop."""
+def merge_at_speed(scenario: Scenario, start: Start, loop_m: Array) -> Way | None:
+    """Return the way that merges into a loop without stopping first."""
+    if scenario.max_accel_mps2 == 0:
+        return None
+    return merge_after(scenario, start, lead_in.slow_to_limit(scenario, start), loop_m)
+
+
+def merge_after(scenario: Scenario, start: Start, first_m: Array, loop_m: Array) -> Way | None:
+    """Return the way that flies `first_m`, and then merges into a loop."""
     state = lead_in.end_state(scenario, start, first_m)
     if len(first_m) > 1 and (state.vx or state.vy):  # mere braking must stay in the airspace
         found = excesses(scenario, None, first_m)
         if any(found[name].max() > 0 for name in ("fence", "keep_out") if name in found):
             return None
-    if (merged := lead_in.merge_onto(scenario, state, free.positions_m)) is None:
+    if (merged := lead_in.merge_onto(scenario, state, loop_m)) is None:
         return None
-    path_m, slot = merged
-    lead_in_m = np.vstack([first_m[:-1], path_m[:-1]])
-    return Course(from_slot(free, slot, lead_in_m[-1]), lead_in_m, len(first_m) - 1)
+    return Way(np.vstack([first_m[:-1], merged[0][:-1]]), len(first_m) - 1, merged[1])

@@ -11,6 +11,9 @@ from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Start
 
+# Odometry and readings older than this are not compared with the routes, which are forgotten.
+MEMORY_S = 5.0
+
 
 class VehicleState(NamedTuple):
     """Odometry, in the world frame: east, north, up."""
@@ -66,9 +69,12 @@ class Timeline:
         start = Start(*route.positions_m[route.row(slot)].tolist(), *velocity_mps.tolist())
         return Handover(route.start_time_s + slot * route.slot_s, start, slot, route.slot_s)
 
+    def position_m(self, time_s: float) -> Array | None:
+        """Return where the vehicle should be, (2,); None before the first route."""
+        begun = (route for route in reversed(self.routes) if route.start_time_s <= time_s)
+        return next((route.position_at_m(time_s) for route in begun), None)
+
     def tracking_error_m(self, vehicle: VehicleState) -> float | None:
         """Return how far the vehicle is from where it should be; None before the first route."""
-        for route in reversed(self.routes):
-            if route.start_time_s <= vehicle.time_s:
-                return math.dist(route.position_at_m(vehicle.time_s), vehicle.position_m[:2])
-        return None
+        planned_m = self.position_m(vehicle.time_s)
+        return None if planned_m is None else math.dist(planned_m, vehicle.position_m[:2])

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.route import Route
+from uav_ao_planner.flight.route import SAME_TIME_S, Route, Slots
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.rates import slot_rates_bps
+from uav_ao_planner.model.plan import Plan
+from uav_ao_planner.model.rates import rates_at_gains_bps, slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario
 
 # Velocities are averaged over this long, which hides position noise and sparse fixes.
@@ -20,6 +21,27 @@ _JUMP_MPS = 60.0
 _PREDICTION_S = 150.0
 # A debt past this many laps' data is written off. It is well above the swing within one lap.
 _MOST_OWED_LAPS = 3.0
+# Users are settled once they move less than this in a lap, and are owed less than this.
+_STILL_ALTITUDES, _LEVEL_LAPS = 0.05, 0.02
+# A reading corrects the entry of its slot for this many slots after.
+_OPEN_SLOTS = 50
+
+
+class Credit(NamedTuple):
+    """The gains that the users' links really had at one time."""
+
+    time_s: float
+    user_ids: tuple[str, ...]
+    gains_db: Array  # (K,)
+
+
+class _Entry(NamedTuple):
+    """One slot as it was booked."""
+
+    time_s: float
+    scenario: Scenario
+    sent: Slots  # one row
+    rates_bps: Array  # (K,)
 
 
 class Ledger(NamedTuple):
@@ -30,6 +52,7 @@ class Ledger(NamedTuple):
     velocities_mps: Array  # (K, 2)
     surplus_bits: Array  # (K,): data / weight, less the users' mean
     spare_j: float  # energy that the average power allowed, less what was sent
+    entries: tuple[_Entry, ...] = ()  # the latest slots
 
     @classmethod
     def opened(cls, scenario: Scenario, now_s: float) -> Ledger:
@@ -45,11 +68,14 @@ class Ledger(NamedTuple):
         ours, theirs = _matches(old, scenario)
         users_m = old.users_m.copy()
         users_m[ours] = scenario.users_m[theirs]
-        rows = route.row(np.arange(slots))
-        power_w = route.power_w[rows]
-        rates_bps = slot_rates_bps(old, route.positions_m[rows], power_w, users_m)
+        sent = Slots.of(route, route.row(np.arange(slots)))
+        rates_bps = slot_rates_bps(old, sent.positions_m, sent.power_w, users_m, sent.band_share)
         bits = (self.surplus_bits + rates_bps.sum(axis=0) * old.slot_s / old.weights)[ours]
-        spare_j = self.spare_j + (slots * average_w(old) - float(power_w.sum())) * old.slot_s
+        spare_j = self.spare_j + (slots * average_w(old) - float(sent.power_w.sum())) * old.slot_s
+        entries = self.entries + tuple(
+            _Entry(route.start_time_s + n * route.slot_s, old, Slots.of(sent, [n]), rates_bps[n])
+            for n in range(slots)[-_OPEN_SLOTS:]
+        )
 
         new = Ledger.opened(scenario, now_s)
         if len(bits):
@@ -57,7 +83,29 @@ class Ledger(NamedTuple):
             new.surplus_bits[theirs] = (bits - bits.mean()).clip(-most_bits, most_bits)
         new.velocities_mps[theirs] = self._velocities_mps(users_m, now_s)[ours]
         # Energy saved is kept up to one lap's worth, so that no lap is ever far over its budget.
-        return new._replace(spare_j=min(spare_j, scenario.budget_w * scenario.slot_s))
+        spare_j = min(max(spare_j, 0.0), scenario.budget_w * scenario.slot_s)
+        return new._replace(spare_j=spare_j, entries=entries[-_OPEN_SLOTS:])
+
+    def credited(self, credit: Credit) -> Ledger:
+        """Return the account with one slot's data booked at its real gains, not the model's."""
+        for index, (time_s, then, sent, booked_bps) in enumerate(self.entries):
+            if 0 <= credit.time_s + SAME_TIME_S - time_s < then.slot_s:
+                if not credit.user_ids == then.user_ids == self.scenario.user_ids:
+                    break
+                gain = 10 ** (credit.gains_db / 10)
+                rates_bps = rates_at_gains_bps(then, gain, sent.power_w, sent.band_share)[0]
+                bits = self.surplus_bits + (rates_bps - booked_bps) * then.slot_s / then.weights
+                entries = list(self.entries)
+                entries[index] = _Entry(time_s, then, sent, rates_bps)
+                return self._replace(surplus_bits=bits - bits.mean(), entries=tuple(entries))
+        return self
+
+    def is_settled(self, loop: Plan) -> bool:
+        """Return whether the users stand still, and none is owed much of this loop's data."""
+        lap_s = self.scenario.slots * self.scenario.slot_s
+        walk_m = np.hypot(*self.velocities_mps.T).max() * lap_s
+        level = -self.surplus_bits.min() < _LEVEL_LAPS * loop.min_rate_bps * lap_s
+        return bool(level and walk_m < _STILL_ALTITUDES * self.scenario.altitude_m)
 
     def predicted_m(self, times_s: Array) -> Array:
         """Return where the users are expected at each of T times, (T, K, 2)."""
@@ -81,6 +129,11 @@ def average_w(scenario: Scenario) -> float:
 def overdraft_j(scenario: Scenario, power_w: Array) -> Array:
     """Return how far a (T, K) schedule has run ahead of the average power after each slot."""
     return np.asarray((power_w.sum(axis=1) - average_w(scenario)).cumsum() * scenario.slot_s)
+
+
+def reserve_j(loop: Plan) -> float:
+    """Return the energy to have in hand for a loop: what it draws ahead of the average."""
+    return max(float(overdraft_j(loop.scenario, loop.power_w).max()), 0.0)
 
 
 def within_means(scenario: Scenario, power_w: Array, spare_j: float) -> Array:

@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.replan import policy
+from uav_ao_planner.flight.replan.battery import Battery
+from uav_ao_planner.flight.replan.changes import Room, rounding_m
 from uav_ao_planner.flight.replan.course import Solver
-from uav_ao_planner.flight.replan.handover import Handover, Timeline, VehicleState
+from uav_ao_planner.flight.replan.decision import Phase
+from uav_ao_planner.flight.replan.draft import Draft, Drafter
+from uav_ao_planner.flight.replan.handover import MEMORY_S, Handover, Timeline, VehicleState
 from uav_ao_planner.flight.replan.ledger import Ledger
-from uav_ao_planner.flight.replan.route_check import EXCUSABLE, check_route, limits_outside
+from uav_ao_planner.flight.replan.pace import Pace
+from uav_ao_planner.flight.replan.readings import Listener, Reading
+from uav_ao_planner.flight.replan.route_check import EXCUSABLE, limits_outside
+from uav_ao_planner.flight.replan.sortie import Sortie, SortieStatus
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 
-__all__ = ["ReplanOptions", "Replanner", "Update", "VehicleState"]
+__all__ = [
+    "Battery", "Reading", "ReplanOptions", "Replanner", "Reports", "Update", "VehicleState",
+]  # fmt: skip
 
 # The climb ends this near the altitude, and begins again only this far from it.
 AT_ALTITUDE_M, LEFT_ALTITUDE_M = 1.5, 10.0
 _STANDING_MPS = 0.5
-# Odometry older than this is not compared with the routes, which are forgotten by then.
-_MEMORY_S = 5.0
 # A vehicle that follows its route is flagged only when it is outside a limit by more than this.
 _STRAY_M, _STRAY_SPEED = 5.0, 0.25
 # After a longer gap between replans, the account of the flight starts afresh.
@@ -38,6 +47,17 @@ class ReplanOptions:
     margin_s: float = 0.25  # for the solve and the delivery; it grows while solves are late
     max_tracking_error_m: float = 20.0
     time_limit_s: float | None = None  # for all the solves of one replan
+    battery_reserve: float = 0.2  # the share of its charge to have left on the ground
+    landing_s: float | None = None  # from over home to the ground; else as stock autopilots take
+
+
+class Reports(NamedTuple):
+    """What else the vehicle and its operator say."""
+
+    following: bool = True  # whether the plan is being flown, with the radio on
+    readings: Sequence[Reading] = ()  # since the last replan
+    battery: Battery | None = None
+    return_home: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +70,13 @@ class Update:
     restart: str  # why the route does not continue the last one; empty if it does
     climbing: bool
     tracking_error_m: float | None
-    handover: Handover = field(repr=False)
-    _decision: policy.Decision = field(repr=False)
-    _has_vehicle: bool = field(repr=False)
+    sortie: Literal["serving", "returning", "home"]
+    return_reason: str  # "endurance_s", "battery" or "request", unless it is serving
+    home_in_s: float | None  # likewise
+    speed_share: float  # of `max_speed_mps`; less than 1 while the vehicle cannot keep up
+    model_error_db: float | None  # of the configured channel, by the radio's readings
+    concerns: tuple[str, ...]  # what an operator should be warned of
+    _draft: Draft = field(repr=False)
 
 
 class Replanner:
@@ -74,6 +98,8 @@ class Replanner:
         self._jumped_from_s: float | None = None
         self._margin_s = self._needed_margin_s = 0.0
         self._reached_altitude_m: float | None = None
+        self._pace, self._listener = Pace(), Listener()
+        self._sortie, self._room = Sortie(), Room()
 
     def replan(
         self,
@@ -81,59 +107,58 @@ class Replanner:
         scenario: Scenario,
         vehicle: VehicleState | None = None,
         options: ReplanOptions | None = None,
+        reports: Reports | None = None,
     ) -> Update:
         """Return the next route for the scenario's users. `vehicle` is fresh odometry, if any."""
-        options, last = options or ReplanOptions(), self._last
+        options, reports = options or ReplanOptions(), reports or Reports()
         if not np.isfinite(np.hstack([now_s, *(vehicle or ())])).all():
             raise InputError("the time and the vehicle's state must be finite")
-        if vehicle and abs(now_s - vehicle.time_s) > _MEMORY_S + scenario.slot_s:
+        if vehicle and abs(now_s - vehicle.time_s) > MEMORY_S + scenario.slot_s:
             vehicle = None
         if now_s < self._now_s - SAME_TIME_S and self._jumped_from_s is None:
             self._jumped_from_s = self._now_s
+            self._sortie.began_s += now_s - self._now_s
         self._now_s, self._proposed = now_s, None
         self._margin_s = max(options.margin_s, self._needed_margin_s)
-        solver = Solver(scenario, options.time_limit_s)
-
-        error_m = None
-        if vehicle and self._timeline and self._jumped_from_s is None:
-            error_m = self._timeline.tracking_error_m(vehicle)
-        restart = self._reason_to_restart(scenario, vehicle, error_m, options)
+        timeline = self._timeline if self._jumped_from_s is None else None
+        error_m = timeline.tracking_error_m(vehicle) if vehicle and timeline else None
+        restart = self._reason_to_restart(scenario, vehicle, error_m, options, reports)
         climbing = bool(restart) and self._is_climbing(scenario, vehicle)
         handover = self._handover(scenario, vehicle, restart, climbing, options)
-        ledger = self._ledger(scenario, handover)
-        has_vehicle = bool(vehicle or (last and last._has_vehicle))
-        if has_vehicle and handover.start:
-            decision = policy.decide(
-                solver, handover, handover.start, ledger, last._decision if last else None
-            )
-            due_slots = math.ceil(options.period_s / scenario.slot_s) + 1
-            plan, lead_in_m, lead_in_w = policy.schedule(decision, due_slots)
-        else:
-            plan = self._loop_without_vehicle(solver, handover)
-            if plan.scenario.start != handover.start:
-                restart = "the limits changed"
-                handover = Handover(handover.time_s, plan.scenario.start)
-            decision = policy.loop_only(ledger, plan)
-            lead_in_m, lead_in_w = plan.positions_m[:0], plan.power_w[:0]
 
-        # In a Path, the loop begins at the first pose that equals the last.
-        twins = (lead_in_m == plan.positions_m[0]).all(axis=1, keepdims=True)
-        lead_in_m = np.where(
-            twins & (True, False), np.nextafter(lead_in_m + 1e-12, np.inf), lead_in_m
-        )
-        route = Route(
-            handover.time_s, scenario.slot_s, scenario.altitude_m, scenario.user_ids,
-            np.vstack([lead_in_m, plan.positions_m]), np.vstack([lead_in_w, plan.power_w]),
-            len(lead_in_m),
+        if error_m is None or climbing or restart not in ("", "tracking error"):
+            self._pace.interrupt()
+        else:
+            self._pace.observe(now_s, error_m - rounding_m(scenario), options.max_tracking_error_m)
+        self._listener.hear(now_s, scenario, reports.readings, vehicle, timeline)
+        self._sortie.observe(vehicle, climbing, reports.battery, reports.return_home)
+        self._sortie.schedule(now_s, scenario, options.battery_reserve, options.landing_s)
+
+        learned = self._listener.learner.corrected(scenario)
+        ledger = self._ledger(learned, self._slots_flown(handover, restart, reports.following))
+        last = self._last._draft if self._last else None
+        has_vehicle = bool(vehicle or (last and last.has_vehicle))
+        drafter = Drafter(
+            Solver(learned, options.time_limit_s), handover, ledger, has_vehicle, last,
+            self._sortie, math.ceil(options.period_s / scenario.slot_s) + 1,
         )  # fmt: skip
-        outside = check_route(scenario, handover.start, route, decision.course.excused_slots)
+        roomy = self._room.widened(learned, has_vehicle, self._sortie.home_m)
+        draft = drafter.draft(roomy, self._pace.share)
+        if draft.handover is not handover:
+            restart = "the limits changed"
+        outside = draft.excused
         if vehicle:
             slack = () if restart else (_STRAY_M, _STRAY_SPEED)
             outside += limits_outside(scenario, vehicle.coasted_to(vehicle.time_s), *slack)
-        way_back = tuple(name for name in EXCUSABLE if name in outside)
+        homing = draft.route if draft.decision.phase is Phase.HOMING else None
+        on_route = reports.following and not restart
+        status = self._sortie.status(now_s, homing, draft.decision.stranded, vehicle, on_route)
         self._proposed = Update(
-            route, plan, way_back, restart, climbing, error_m, handover, decision, has_vehicle
-        )
+            draft.route, draft.plan, tuple(name for name in EXCUSABLE if name in outside),
+            restart, climbing, error_m, *status[:3], self._pace.share,
+            self._listener.learner.error_db,
+            status.concerns + self._concerns(scenario, restart, climbing), draft,
+        )  # fmt: skip
         return self._proposed
 
     def commit(self, update: Update, now_s: float) -> bool:
@@ -145,17 +170,19 @@ class Replanner:
         taken_s = min(now_s - self._now_s, 2 * max(self._margin_s, 0.1))
         self._needed_margin_s = max(2 * taken_s, 0.8 * self._needed_margin_s)
         turns_s = route.start_time_s - route.slot_s / 2
-        if update.handover.start and now_s > turns_s - self._margin_s / 5 + SAME_TIME_S:
+        if update._draft.handover.start and now_s > turns_s - self._margin_s / 5 + SAME_TIME_S:
             return False
         if self._timeline and not update.restart:
-            self._timeline.append(route, update.handover)
-            self._timeline.forget_before(now_s - _MEMORY_S - route.slot_s)
+            self._timeline.append(route, update._draft.handover)
+            self._timeline.forget_before(now_s - MEMORY_S - route.slot_s)
         else:
-            self._timeline = Timeline(route, update.handover)
+            self._timeline = Timeline(route, update._draft.handover)
         if update.climbing:
             self._reached_altitude_m = None
-        elif update._has_vehicle and (update.restart or self._reached_altitude_m is None):
+        elif update._draft.has_vehicle and (update.restart or self._reached_altitude_m is None):
             self._reached_altitude_m = route.altitude_m
+        self._sortie.adopt(route, SortieStatus(update.sortie, update.return_reason, None, ()))
+        self._listener.credits.clear()
         self._last, self._jumped_from_s = update, None
         return True
 
@@ -165,23 +192,22 @@ class Replanner:
         vehicle: VehicleState | None,
         error_m: float | None,
         options: ReplanOptions,
+        reports: Reports,
     ) -> str:
         if (last := self._last) is None:
             return "first plan"
         if self._jumped_from_s is not None:
             return "the clock went back"
-        if vehicle is None:
+        if vehicle is None or last.sortie == "home":  # its descent is no error
             return ""
-        if (last.climbing or not last._has_vehicle) and self._is_climbing(scenario, vehicle):
+        if (last.climbing or not last._draft.has_vehicle) and self._is_climbing(scenario, vehicle):
             return "climbing"
+        if not reports.following:
+            return "not following"
         if error_m is None:
-            return "" if last._has_vehicle else "first odometry"
-        # A follower rounds the corners, which is no error.
-        turn_mps = min(
-            (scenario.max_accel_mps2 or math.inf) * scenario.slot_s, 2 * scenario.max_speed_mps
-        )
-        rounding_m = turn_mps * scenario.slot_s / 8
-        return "tracking error" if error_m > options.max_tracking_error_m + rounding_m else ""
+            return "" if last._draft.has_vehicle else "first odometry"
+        most_m = options.max_tracking_error_m + rounding_m(scenario)
+        return "tracking error" if error_m > most_m else ""
 
     def _is_climbing(self, scenario: Scenario, vehicle: VehicleState | None) -> bool:
         reached = self._reached_altitude_m == scenario.altitude_m
@@ -211,22 +237,35 @@ class Replanner:
             return Handover(time_s, Start(*map(float, vehicle.position_m[:2])))
         return Handover(time_s, vehicle.coasted_to(time_s))
 
-    def _ledger(self, scenario: Scenario, handover: Handover) -> Ledger:
-        last, slot = self._last, handover.slot
-        if last is None or slot is None or not last._has_vehicle:
-            return Ledger.opened(scenario, self._now_s)
-        if slot > _LONGEST_GAP_LAPS * len(last.route.positions_m):
-            return Ledger.opened(scenario, self._now_s)
-        lap_rate_bps = last.plan.min_rate_bps
-        return last._decision.ledger.after(last.route, slot, lap_rate_bps, scenario, self._now_s)
+    def _slots_flown(self, handover: Handover, restart: str, following: bool) -> int:
+        """Return how many of the last route's slots will have served the users."""
+        if self._last is None or not following:
+            return 0
+        if restart == "tracking error":
+            return self._last.route.first_slot_from(handover.time_s - self._last.route.slot_s / 2)
+        return handover.slot or 0
 
-    def _loop_without_vehicle(self, solver: Solver, handover: Handover) -> Plan:
-        """With no vehicle there is no lead-in: where new limits forbid going on, jump least."""
-        if self._last is None or (start := handover.start) is None:
-            return solver.loop(handover.start, None)
-        warm = self._last.plan
-        if plan := policy.loop_through(solver, handover, warm):
-            return plan
-        if policy.same_motion(warm.scenario, solver.scenario):
-            return solver.loop(start, warm)
-        return solver.try_loop(Start(start.x, start.y), warm) or solver.loop(None, warm)
+    def _ledger(self, scenario: Scenario, flown: int) -> Ledger:
+        last = self._last
+        if last is None or self._jumped_from_s is not None:
+            return Ledger.opened(scenario, self._now_s)
+        if flown > _LONGEST_GAP_LAPS * len(last.route.positions_m):
+            return Ledger.opened(scenario, self._now_s)
+        loop = last._draft.decision.reference or last.plan
+        ledger = last._draft.ledger.after(
+            last.route, flown, loop.min_rate_bps, scenario, self._now_s
+        )
+        return reduce(Ledger.credited, self._listener.credits, ledger)
+
+    def _concerns(self, scenario: Scenario, restart: str, climbing: bool) -> tuple[str, ...]:
+        found = []
+        if (share := self._pace.share) < 1:
+            found.append(
+                f"slowed down to {share * scenario.max_speed_mps:.3g} of "
+                f"{scenario.max_speed_mps:g} m/s: the vehicle cannot keep up"
+            )
+        if restart == "not following" and not climbing:
+            found.append("the plan is not being flown, and the radio is off")
+        if self._listener.mistimed:
+            found.append(f"link_gain is ignored: its stamps are over {MEMORY_S:g} s old, or ahead")
+        return tuple(found)

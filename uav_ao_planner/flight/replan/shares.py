@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from uav_ao_planner.flight.replan.ledger import Ledger, average_w
+from uav_ao_planner.flight.replan.ledger import Ledger, average_w, reserve_j
+from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
-from uav_ao_planner.model.rates import gains, noise_w
+from uav_ao_planner.model.rates import gains, noise_w, rates_at_gains_bps
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
-from uav_ao_planner.solver.allocation.base import Schedule, Supply
+from uav_ao_planner.solver.allocation.base import Supply
 from uav_ao_planner.solver.allocation.priced import PricedFilling
 from uav_ao_planner.solver.kernels.workspace import Handicap
 from uav_ao_planner.solver.links import ChannelLinks
@@ -21,28 +22,48 @@ from uav_ao_planner.solver.problem import Problem
 _SOFTNESS = 0.01
 # Nor may a user who is out of reach for this lap starve the others.
 _MOST_LOG_BOOST = 3.0
+# Slots that run ahead of the average power are turned down, and the rest filled again, this often.
+_REFILLS, _HARMLESS_OVERDRAFT = 3, 1.002
+_SHARE_ROUNDS = 4
 
 
-def even_power_w(scenario: Scenario, positions_m: Array, users_m: Array) -> Array:
-    """Return watts, (T, K), that give equal rates / weight in each slot, at the average power.
+def even_slots(scenario: Scenario, positions_m: Array, users_m: Array, output_w: float) -> Slots:
+    """Return slots that each give equal rates / weight, with this output or else the peak.
 
     `users_m` is (T, K, 2), and NaN for a user who is absent.
     """
-    present = ~np.isnan(users_m[..., 0])
-    band_noise_w = noise_w(scenario) / present.sum(axis=1, keepdims=True)
-    costs_w = band_noise_w / gains(scenario, positions_m, np.nan_to_num(users_m))
-    output_w = min(average_w(scenario), scenario.peak_power_w or np.inf)
+    present, shared = ~np.isnan(users_m[..., 0]), scenario.band == "shared"
+    costs_w = noise_w(scenario) / gains(scenario, positions_m, np.nan_to_num(users_m))
+    output_w = min(output_w, scenario.peak_power_w or np.inf)
+    weights, share = scenario.weights * present, present / present.sum(axis=1, keepdims=True)
+    nats = _even_nats(costs_w, weights, share, output_w)
+    for _ in range(_SHARE_ROUNDS * shared):
+        # More band goes to whoever saves most power by it, until all save the same.
+        nats = nats.clip(1e-9)
+        saving = nats * np.exp(nats) - np.expm1(nats)
+        logs, give = np.log(costs_w * saving), saving / (nats**2 * np.exp(nats))
+        logs -= (logs * give * share).sum(axis=1)[:, None] / (give * share).sum(axis=1)[:, None]
+        share = share * np.exp(logs * give)
+        share /= share.sum(axis=1, keepdims=True)
+        nats = _even_nats(costs_w, weights, share, output_w)
+    power_w = share * costs_w * np.expm1(nats)
+    power_w *= output_w / power_w.sum(axis=1, keepdims=True)
+    return Slots(positions_m, power_w, share if shared else None)
+
+
+def _even_nats(costs_w: Array, weights: Array, share: Array, output_w: float) -> Array:
+    """Return each ln(1 + SNR) at the common rate that the output buys, (T, K)."""
+    share = np.where(weights > 0, share, 1.0)
+    costs_w, weights = costs_w * share, weights / share
     # Newton's method, down from the rate that the worst placed user would have alone.
-    alone = np.log1p(output_w / costs_w) / scenario.weights
-    rate = np.where(present, alone, np.inf).min(axis=1, keepdims=True)
-    weights = scenario.weights * present
+    rate = 1 / (weights / np.log1p(output_w / costs_w)).max(axis=1, keepdims=True)
     for _ in range(50):
         power_w = costs_w * np.expm1(weights * rate)
         sent_w = power_w.sum(axis=1, keepdims=True)
         if sent_w.max() < output_w * (1 + 1e-9):
             break
         rate -= (sent_w - output_w) / ((power_w + costs_w) * weights).sum(axis=1, keepdims=True)
-    return np.asarray(power_w * (output_w / sent_w))
+    return np.asarray(weights * rate)
 
 
 class Shares:
@@ -51,18 +72,26 @@ class Shares:
     Units are the solver's: SNR = power / cost, and data is ln(1 + SNR) summed over the slots.
     """
 
-    def __init__(self, ledger: Ledger, loop: Plan, times_s: Array, energy_j: float) -> None:
-        """`loop` is a plan for the ledger's users; its water levels are the reference."""
+    def __init__(self, ledger: Ledger, loop: Plan, times_s: Array, last: bool = False) -> None:
+        """`loop` is a plan for the ledger's users; its water levels are the reference.
+
+        What it draws ahead of the average is kept back for the next lap, unless this is the `last`.
+        """
         scenario = ledger.scenario
+        self._ledger, self._loop, self._times_s, self._last = ledger, loop, times_s, last
         kernels, self.slots = backend.choose(can_wait=False), len(times_s)
         self._problem = problem = Problem(scenario, kernels, may_stand=False)
-        self.links = ChannelLinks(scenario, problem.frame, ledger.predicted_m(times_s))
+        users_m = ledger.predicted_m(times_s) if ledger.velocities_mps.any() else None
+        self.links = ChannelLinks(scenario, problem.frame, users_m)
+        allowed_j = self.slots * average_w(scenario) * scenario.slot_s
+        energy_j = max(allowed_j + ledger.spare_j - reserve_j(loop) * (not last), allowed_j / 2)
         supply = Supply.of(scenario, self.slots, energy_j / scenario.slot_s)
-        self.lap_data = max(loop.min_rate_bps / supply.unit_bps * scenario.slots, 1e-12)
-        self._surplus = ledger.surplus_bits / (supply.unit_bps * scenario.slot_s)
+        self._unit_bits = supply.unit_bps * scenario.slot_s
+        self.lap_data = max(self.data_of(loop), 1e-12)
+        self._surplus = ledger.surplus_bits / self._unit_bits
 
         on_loop = ChannelLinks(scenario, problem.frame, loop.scenario.users_m)
-        costs = on_loop.costs(problem.scaled(loop.positions_m))
+        costs = on_loop.survey(problem.scaled(loop.positions_m))
         band = 1.0 if loop.band_share is None else np.maximum(loop.band_share.T, 1e-30)
         levels = np.where(loop.power_w.T > 0, loop.power_w.T / (band * supply.unit_w) + costs, 0.0)
         reference = np.maximum(levels.max(axis=1), costs.min(axis=1))
@@ -75,18 +104,39 @@ class Shares:
         if len(earlier._surplus) == len(self._surplus):
             self.allocator.begin_at(earlier.allocator)
 
-    def fill(self, path_m: Array) -> tuple[Array | None, Array]:
-        """Return any band shares and the watts, both (T, K), on a (2, T) path."""
-        schedule = self._schedule(path_m)
-        return schedule.band_share, schedule.power_w
+    def data_of(self, loop: Plan) -> float:
+        """Return the least data / weight of one lap of a loop."""
+        return loop.min_rate_bps * loop.scenario.slots * loop.scenario.slot_s / self._unit_bits
+
+    def along(self, path_m: Array) -> Slots:
+        """Return what to send on a (T, 2) path."""
+        return self._fill(path_m, _REFILLS)[0]
 
     def least_data(self, path_m: Array) -> float:
-        """Return the least data / weight that any user ends up with, on a (2, T) path."""
-        supply = self.allocator.supply
-        data = self._schedule(path_m).rates_bps * self.slots / supply.unit_bps
-        return float((self._surplus + data / supply.weights).min())
+        """Return the least data / weight that any user ends up with, on a (T, 2) path."""
+        return float(self._fill(path_m, _REFILLS)[1].min()) / self._unit_bits
 
-    def _schedule(self, path_m: Array) -> Schedule:
-        costs = self.links.costs(self._problem.scaled(path_m.T))
+    def _fill(self, path_m: Array, refills: int) -> tuple[Slots, Array]:
+        """Return the slots, and each user's bits / weight at their end."""
+        ledger, scenario, path = self._ledger, self._ledger.scenario, self._problem.scaled(path_m)
+        # Exact shadows for each slot's users would cost more than a forecast of them is worth.
+        costs = self.links.survey(path) if ledger.velocities_mps.any() else self.links.costs(path)
         self.allocator.fit(costs, care=10.0)
-        return self.allocator.schedule(costs)
+        power_w, band_share, rates_bps, _ = self.allocator.schedule(costs)
+        sent = Slots(path_m, power_w, band_share)
+        allowed_w = average_w(scenario) * np.arange(1, self.slots + 1)
+        used = power_w.sum(axis=1).cumsum() / (allowed_w + ledger.spare_j / scenario.slot_s)
+        cut = int(used.argmax()) + 1
+        if not refills or cut == self.slots or used[cut - 1] < _HARMLESS_OVERDRAFT:
+            bits = rates_bps * self.slots * scenario.slot_s / scenario.weights
+            return sent, ledger.surplus_bits + bits
+        first = Slots.of(sent, slice(cut))._replace(power_w=power_w[:cut] / used[cut - 1])
+        gain = noise_w(scenario) / (costs.T[:cut] * self.allocator.supply.unit_w)
+        gain /= 1 if scenario.band == "shared" else len(scenario.user_ids)
+        rates_bps = rates_at_gains_bps(scenario, gain, first.power_w, first.band_share).sum(axis=0)
+        bits = ledger.surplus_bits + rates_bps * scenario.slot_s / scenario.weights
+        after = ledger._replace(surplus_bits=bits - bits.mean(), spare_j=0.0)
+        rest = Shares(after, self._loop, self._times_s[cut:], self._last)
+        rest.resume(self)
+        later, final_bits = rest._fill(path_m[cut:], refills - 1)
+        return first.then(later), final_bits + bits.mean()

@@ -11,10 +11,8 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.rates import slot_rates_bps
+from uav_ao_planner.model.rates import gains, longest_waits_s, rates_at_gains_bps
 from uav_ao_planner.model.scenario import Scenario
-
-FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +46,10 @@ class Flight:
     users_m: Array = field(repr=False)  # (T, K, 2); NaN while a user is absent
     baselines_bps: Mapping[str, Array] = field(default_factory=dict)  # other policies' rates, (K,)
     way_back: tuple[str, ...] = ()  # limits that the vehicle began outside
+    band_share: Array | None = field(default=None, repr=False)  # (T, K); None with an equal band
+    truth: Scenario | None = field(default=None, repr=False)  # the real channel, if another
+    model_error_db: float | None = None  # of the scenario's channel, by the last readings
+    notes: tuple[str, ...] = ()  # what the replanner would have warned of
 
     @property
     def user_ids(self) -> tuple[str, ...]:
@@ -62,15 +64,11 @@ class Flight:
     @cached_property
     def slot_rates_bps(self) -> Array:
         """Each user's rate in each slot, (T, K). The users who are present share the band."""
-        rates_bps = np.zeros(self.power_w.shape)
-        changes = np.flatnonzero((self.present[1:] != self.present[:-1]).any(axis=1)) + 1
-        for slots in np.split(np.arange(len(rates_bps)), changes):
-            if len(slots) and self.present[slots[0]].any():
-                block = np.ix_(slots, self.present[slots[0]])
-                rates_bps[block] = slot_rates_bps(
-                    self.scenario, self.positions_m[slots], self.power_w[block], self.users_m[block]
-                )
-        return rates_bps
+        gain = gains(self.truth or self.scenario, self.positions_m, np.nan_to_num(self.users_m))
+        share = self.band_share
+        if share is None:
+            share = self.present / np.maximum(self.present.sum(axis=1, keepdims=True), 1)
+        return rates_at_gains_bps(self.scenario, gain, self.power_w * self.present, share)
 
     @cached_property
     def rates_bps(self) -> Array:
@@ -83,10 +81,17 @@ class Flight:
         """The objective, as delivered: the least rate / weight."""
         return float((self.rates_bps / self.scenario.weights).min())
 
+    @property
+    def longest_wait_s(self) -> Array:
+        """Each user's longest time without service while it was present, (K,)."""
+        rates_bps = np.where(self.present, self.slot_rates_bps, self.rates_bps)
+        # One more slot that serves everybody keeps a wait from running round to the start.
+        return longest_waits_s(np.vstack([rates_bps, self.rates_bps]), self.scenario.slot_s)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the flight as JSON-ready data."""
         data = {
-            "format": FORMAT,
+            "format": self.scenario.file_format,
             "min_rate_bps": self.min_rate_bps,
             "user_ids": list(self.user_ids),
             "rates_bps": self.rates_bps.tolist(),
@@ -95,4 +100,11 @@ class Flight:
             "positions_m": self.positions_m.tolist(),
             "power_w": self.power_w.tolist(),
         }
+        if self.band_share is not None:
+            data["band_share"] = self.band_share.tolist()
+            data["longest_wait_s"] = self.longest_wait_s.tolist()
+        if self.model_error_db is not None:
+            data["model_error_db"] = self.model_error_db
+        if self.scenario.file_format > 1 and self.scenario.custom_channel is None:
+            data["scenario"] = self.scenario.to_dict()
         return data | {f"{name}_rates_bps": r.tolist() for name, r in self.baselines_bps.items()}

@@ -2,149 +2,189 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions, Update, VehicleState
-from uav_ao_planner.flight.replan.shares import even_power_w
-from uav_ao_planner.flight.route import SAME_TIME_S
+from uav_ao_planner.flight.replan.replanner import (
+    Reading,
+    Replanner,
+    ReplanOptions,
+    Reports,
+    VehicleState,
+)
+from uav_ao_planner.flight.route import SAME_TIME_S, Slots
+from uav_ao_planner.flight.simulate import users
+from uav_ao_planner.flight.simulate.baselines import hovering, planning_once
 from uav_ao_planner.flight.simulate.records import Flight, Tracks
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError, InputError
+from uav_ao_planner.model.limits import SLACK_M
+from uav_ao_planner.model.rates import gains
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.model.settings import MAX_USER_SLOTS
+from uav_ao_planner.model.strays import DEFAULT_RANGE_M, some_of
 
 __all__ = ["Flight", "Tracks", "flight_slots", "simulate"]
 
 MAX_FLIGHT_SLOTS = 1_000_000
+READING_NOISE_DB = 2.0
 _PERIOD_S = ReplanOptions().period_s
 
 
 def flight_slots(scenario: Scenario, tracks: Tracks) -> int:
-    """Return how many slots begin between the tracks' first and last samples, inclusive."""
-    span_s = max(times[-1] for times in tracks.times_s) - _began_s(tracks)
-    slots = math.floor(min((span_s + SAME_TIME_S) / scenario.slot_s, 1e18)) + 1
-    most = min(MAX_FLIGHT_SLOTS, MAX_USER_SLOTS // len(_cast(scenario, tracks).user_ids))
+    """Return the most slots of a flight: those of its endurance, or else of the tracks' span."""
+    span_s = max(times[-1] for times in tracks.times_s) - users.first_sample_s(tracks)
+    cause, last = f"the tracks span {span_s:.10g} s", 1
+    if scenario.endurance_s is not None:
+        span_s, cause, last = scenario.endurance_s, f"endurance_s is {scenario.endurance_s:g}", 0
+    slots = max(math.floor(min((span_s + SAME_TIME_S) / scenario.slot_s, 1e18)) + last, 1)
+    most = min(MAX_FLIGHT_SLOTS, MAX_USER_SLOTS // len(users.cast(scenario, tracks).user_ids))
     if slots > most:
         raise InputError(
-            f"the tracks span {span_s:.10g} s, which is {slots:,} slots of {scenario.slot_s:g} s; "
+            f"{cause}, which is {slots:,} slots of {scenario.slot_s:g} s; "
             f"with this many users the limit is {most:,}"
         )
     return slots
 
 
 def simulate(
-    scenario: Scenario, tracks: Tracks, advance: Callable[[int], object] = lambda slots: None
+    scenario: Scenario,
+    tracks: Tracks,
+    advance: Callable[[int], object] = lambda slots: None,
+    truth: Scenario | None = None,
 ) -> Flight:
     """Fly from the scenario's start, or else on the first loop; `advance` is told of each slot.
 
-    The replanner sees each user's latest sample. The rates are those at the true positions, which
-    are taken to change linearly between samples.
+    The replanner sees each user's latest sample, filtered. The rates are those at the true
+    positions, which change linearly between samples. With a `truth` they are those of its channel,
+    of which the replanner sees only noisy readings.
     """
     slots = flight_slots(scenario, tracks)
-    scenario = _cast(scenario, tracks)
-    seen_m, true_m = _sample(scenario, tracks, slots)
-    positions_m, power_w = np.empty((slots, 2)), np.zeros((slots, len(scenario.user_ids)))
-    stride = max(1, round(_PERIOD_S / scenario.slot_s))
-    options = ReplanOptions(period_s=stride * scenario.slot_s, margin_s=0.0)
-
-    replanner, (first, columns) = Replanner(), _present(scenario, seen_m[0])
-    start = scenario.start or _start_on_loop(first)
-    vehicle = VehicleState(0.0, np.array([*start[:2], scenario.altitude_m]), np.array(start[2:]))
-    # The first plan is made on the ground, with the notice that lets it begin at time zero.
-    update = once = replanner.replan(-scenario.slot_s / 2, first, vehicle, options)
-    replanner.commit(update, -scenario.slot_s / 2)
-    once_columns, began = columns, 0
+    scenario = users.cast(scenario, tracks)
+    truth = truth and users.truth_for(scenario, truth)
+    seen_m, true_m = users.sample(scenario, tracks, slots)
+    pilot = _Pilot(scenario, seen_m)
+    noise = np.random.default_rng(0)
+    readings: list[Reading] = []
     for slot in range(slots):
-        row = update.route.row(slot - began)
-        positions_m[slot] = update.route.positions_m[row]
-        power_w[slot, columns] = update.route.power_w[row]
-        if slot % stride == 0 and slot + 1 < slots:
-            now_s, (present, new_columns) = slot * scenario.slot_s, _present(scenario, seen_m[slot])
-            # The vehicle is on its route, so it needs no odometry. On a failure the route stands.
-            with contextlib.suppress(InfeasibleError):
-                update = replanner.replan(now_s, present, None, options)
-                replanner.commit(update, now_s)
-                columns, began = new_columns, slot + 1
+        position_m = pilot.fly(slot)
         advance(1)
+        if pilot.is_home and scenario.endurance_s is not None:
+            break
+        if slot % pilot.stride == 0 and slot + 1 < slots:
+            pilot.replan(slot, readings)
+            readings = []
+        if truth:
+            gain = gains(truth, position_m[None], np.nan_to_num(true_m[slot]))[0]
+            read_db = 10 * np.log10(gain) + noise.normal(0, READING_NOISE_DB, len(gain))
+            readings.append(Reading(slot * scenario.slot_s, scenario.user_ids, read_db))
+    pilot.check_arrival()
 
-    flown = Flight(scenario, positions_m, power_w, true_m, way_back=once.way_back)
+    positions_m, power_w, band_share = Slots.of(pilot.flown, slice(end := slot + 1))
+    positions_m[0] = pilot.start_m  # a route may have moved it by a hair
+    flight = Flight(
+        scenario, positions_m, power_w, true_m[:end], {}, pilot.first.way_back, band_share, truth,
+        pilot.update.model_error_db, pilot.notes(),
+    )  # fmt: skip
+    if not flight.present[-1].all():
+        late = scenario.user_ids[flight.present[-1].argmin()]
+        raise InputError(f"the track of {late!r} begins after the flight's last slot does")
     baselines = {
-        "plan_once": _plan_once(flown, once, once_columns),
-        "hover": _hover(flown, first, seen_m),
+        "plan_once": planning_once(flight, pilot.first.route).rates_bps,
+        "hover": hovering(flight, seen_m[:end]).rates_bps,
     }
-    return replace(flown, baselines_bps={name: b.rates_bps for name, b in baselines.items()})
+    return replace(flight, baselines_bps=baselines)
 
 
-def _began_s(tracks: Tracks) -> float:
-    return float(min(times[0] for times in tracks.times_s))
+class _Pilot:
+    """A vehicle that follows its routes exactly, so that the replanner needs odometry only once."""
 
+    def __init__(self, scenario: Scenario, seen_m: Array) -> None:
+        slots, count = seen_m.shape[:2]
+        home = scenario.home
+        if home and (depth_m := scenario.airspace.depth_m(np.array([home]))[0]) > SLACK_M:
+            raise InfeasibleError("home", f"it is {depth_m:.3g} m outside the airspace")
+        self._limit = "home" if scenario.endurance_s is None else "endurance_s"
+        if scenario.home is not None and scenario.endurance_s is None:
+            scenario = replace(scenario, endurance_s=slots * scenario.slot_s)
+        self.stride = max(1, round(_PERIOD_S / scenario.slot_s))
+        shares = np.zeros((slots, count)) if scenario.band == "shared" else None
+        self.flown = Slots(np.zeros((slots, 2)), np.zeros((slots, count)), shares)
+        self.is_home = False
+        self._scenario, self._seen_m, self._replanner = scenario, seen_m, Replanner()
+        self._options = ReplanOptions(period_s=self.stride * scenario.slot_s, margin_s=0.0)
+        self._began = 0
+        self._failures: list[str] = []
+        self._set_aside: set[str] = set()
 
-def _cast(scenario: Scenario, tracks: Tracks) -> Scenario:
-    """Return the scenario with everybody in it. Tracks that match none of its ids replace them."""
-    known = dict(
-        zip(scenario.user_ids, zip(scenario.users_m, scenario.weights, strict=True), strict=True)
-    )
-    if known.keys().isdisjoint(tracks.user_ids):
-        known = {}
-    for name, positions_m in zip(tracks.user_ids, tracks.positions_m, strict=True):
-        known.setdefault(name, (positions_m[0], 1.0))
-    users_m, weights = map(np.array, zip(*known.values(), strict=True))
-    return replace(scenario, user_ids=tuple(known), users_m=users_m, weights=weights)
+        first, self._columns = users.present(scenario, seen_m[0])
+        start = scenario.start or _start_on_loop(first)
+        self.start_m = np.array(start[:2])
+        # However far apart the users begin, that is what was asked for.
+        extent_m = np.hypot(*np.ptp(np.vstack([first.users_m, start[:2]]), axis=0))
+        self._range_m = max(DEFAULT_RANGE_M, 2 * float(extent_m))
+        position_m, notice_s = np.array([*start[:2], scenario.altitude_m]), scenario.slot_s / 2
+        # The first plan is made on the ground, with the notice that lets it begin at time zero.
+        vehicle = VehicleState(0.0, position_m, np.array(start[2:]))
+        self.update = self.first = self._replanner.replan(-notice_s, first, vehicle, self._options)
+        self._replanner.commit(self.update, -notice_s)
 
+    def fly(self, slot: int) -> Array:
+        """Fly one slot, and return where it begins."""
+        route = self.update.route
+        row = route.row(slot - self._began)
+        sent = Slots.of(route, [row]).widened(len(self._scenario.user_ids), self._columns)
+        for table, value in zip(self.flown, sent, strict=True):
+            if table is not None and value is not None:
+                table[slot] = value[0]
+        self.is_home |= self.update.sortie != "serving" and row >= route.lead_in_slots
+        return np.asarray(route.positions_m[row])
 
-def _sample(scenario: Scenario, tracks: Tracks, slots: int) -> tuple[Array, Array]:
-    """Return the seen and the true positions, each (T, K, 2); NaN before a user's first sample."""
-    seen_m = np.tile(scenario.users_m, (slots, 1, 1))
-    true_m, began_s = seen_m.copy(), _began_s(tracks)
-    slots_s = scenario.slot_s * np.arange(slots)
-    column = {name: k for k, name in enumerate(scenario.user_ids)}
-    for name, times, places in zip(
-        tracks.user_ids, tracks.times_s, tracks.positions_m, strict=True
-    ):
-        k, times_s, track_m = column[name], np.asarray(times) - began_s, np.asarray(places)
-        latest = np.searchsorted(times_s, slots_s + SAME_TIME_S, side="right") - 1
-        seen_m[:, k] = track_m[latest]
-        true_m[:, k] = np.column_stack([np.interp(slots_s, times_s, axis) for axis in track_m.T])
-        if latest[-1] < 0:
-            raise InputError(f"the track of {name!r} begins after the flight's last slot does")
-        seen_m[latest < 0, k] = true_m[latest < 0, k] = np.nan
-    return seen_m, true_m
+    def replan(self, slot: int, readings: list[Reading]) -> None:
+        """Plan from the next slot on. On a failure the route stands."""
+        now_s, seen_m = slot * self._scenario.slot_s, self._seen_m[slot].copy()
+        gaps_m = np.hypot(*(seen_m - self.flown.positions_m[slot]).T)
+        if (gaps_m <= self._range_m).any():
+            seen_m[far := gaps_m > self._range_m] = np.nan
+            self._set_aside |= {self._scenario.user_ids[k] for k in np.flatnonzero(far)}
+        present, columns = users.present(self._scenario, seen_m)
+        try:
+            reports = Reports(readings=readings)
+            self.update = self._replanner.replan(now_s, present, None, self._options, reports)
+        except InfeasibleError as error:
+            self._failures.append(str(error))
+            return
+        self._replanner.commit(self.update, now_s)
+        self._columns, self._began = columns, slot + 1
 
+    def check_arrival(self) -> None:
+        """Raise if the flight should have ended at home, and has not."""
+        if self._scenario.endurance_s is None or self.is_home:
+            return
+        if (home_in_s := self.first.home_in_s) is None:
+            raise InfeasibleError("home", "no way there keeps the limits")
+        needed_s = home_in_s + self._scenario.slot_s / 2
+        raise InfeasibleError(
+            self._limit,
+            f"the flight may last {self._scenario.endurance_s:g} s, "
+            f"and coming to rest over home takes {needed_s:g} s",
+        )
 
-def _present(scenario: Scenario, seen_m: Array) -> tuple[Scenario, Array]:
-    """Return the scenario of the users seen so far, and their columns."""
-    columns = np.flatnonzero(~np.isnan(seen_m[:, 0]))
-    ids = tuple(scenario.user_ids[k] for k in columns)
-    weights = scenario.weights[columns]
-    return replace(scenario, user_ids=ids, users_m=seen_m[columns], weights=weights), columns
+    def notes(self) -> tuple[str, ...]:
+        """Return what the planner node would have warned of."""
+        found = list(self.update.concerns)
+        if self._set_aside:
+            names, range_km = some_of(sorted(self._set_aside)), self._range_m / 1000
+            found.append(f"not served while over {range_km:.3g} km from the vehicle: {names}")
+        if failures := self._failures:
+            found.append(f"{len(failures):,} replans failed, and the route stood: {failures[0]}")
+        return tuple(found)
 
 
 def _start_on_loop(scenario: Scenario) -> tuple[float, ...]:
     loop_m = solve(scenario).positions_m
     return (*loop_m[0], *((loop_m[0] - loop_m[-1]) / scenario.slot_s))
-
-
-def _plan_once(flight: Flight, first: Update, columns: Array) -> Flight:
-    """Return the flight that keeps to the first route."""
-    rows = first.route.row(np.arange(len(flight.power_w)))
-    power_w = np.zeros_like(flight.power_w)
-    power_w[:, columns] = first.route.power_w[rows]
-    return replace(flight, positions_m=first.route.positions_m[rows], power_w=power_w)
-
-
-def _hover(flight: Flight, first: Scenario, seen_m: Array) -> Flight:
-    """Return the flight that hovers at the best place for the first positions.
-
-    It is there from the first slot on, and shares its power out again whenever the users move.
-    """
-    scenario = flight.scenario
-    place_m = solve(replace(first, start=None, max_speed_mps=0.0)).positions_m[:1]
-    positions_m = place_m.repeat(len(seen_m), axis=0)
-    power_w = even_power_w(scenario, positions_m, seen_m)
-    return replace(flight, positions_m=positions_m, power_w=power_w)

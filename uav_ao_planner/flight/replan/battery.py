@@ -1,0 +1,68 @@
+"""When the battery will be down to a level, at the drain measured so far."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+# Autopilots report whole percents, so a drain is known only after more than one step.
+_LEAST_DROP, _LEAST_SPAN_S = 0.015, 2.0
+# The drain is measured over the latest stretch that is both this long and this deep.
+_WINDOW_S, _WINDOW_DROP = 60.0, 0.05
+_SAMPLE_GAP_S, _MOST_SAMPLES = 0.5, 2000
+_NEW_BATTERY = 0.1  # a rise of this much is no recovery from a sag
+
+
+class Battery(NamedTuple):
+    """The share of its charge that the battery has left, from 0 to 1."""
+
+    time_s: float
+    left: float
+
+
+class Gauge:
+    """The battery's recent levels."""
+
+    def __init__(self) -> None:
+        self._samples: deque[Battery] = deque(maxlen=_MOST_SAMPLES)
+        self._latest: Battery | None = None
+
+    def observe(self, battery: Battery) -> None:
+        """Take a level. One that is unknown or out of range changes nothing."""
+        if not (math.isfinite(battery.time_s) and 0 <= battery.left <= 1):
+            return
+        samples, last, self._latest = self._samples, self._latest, battery
+        if last and (battery.time_s < last.time_s or battery.left > last.left + _NEW_BATTERY):
+            samples.clear()
+        if not samples or battery.time_s >= samples[-1].time_s + _SAMPLE_GAP_S:
+            samples.append(battery)
+        while (
+            len(samples) > 1
+            and battery.time_s - samples[1].time_s >= _WINDOW_S
+            and samples[1].left - battery.left >= _WINDOW_DROP
+        ):
+            samples.popleft()
+
+    def forget_drain(self) -> None:
+        """Keep only the level: the drain on the ground says nothing of that in flight."""
+        self._samples.clear()
+
+    def is_down_to(self, level: float) -> bool:
+        """Return whether the battery was last at this level or under it."""
+        return self._latest is not None and self._latest.left <= level
+
+    def time_of_s(self, level: float) -> float:
+        """Return when the battery will be at this level; infinity while the drain is unknown."""
+        samples, latest = self._samples, self._latest
+        if not (latest and samples) or (
+            samples[0].left - samples[-1].left < _LEAST_DROP
+            or samples[-1].time_s - samples[0].time_s < _LEAST_SPAN_S
+        ):
+            return math.inf
+        times_s, levels = (np.array(samples) - latest).T
+        slope, offset = np.polyfit(times_s, levels, 1)
+        above = latest.left + min(offset, 0.0) - level
+        return float(latest.time_s - above / slope) if slope < 0 else math.inf

@@ -1,0 +1,149 @@
+"""The end of a sortie: a last lap that leaves the users level, the way home, and a hover there."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from uav_ao_planner.flight.replan import catch_up, lead_in
+from uav_ao_planner.flight.replan.catch_up import FEWEST_SLOTS, CatchUp
+from uav_ao_planner.flight.replan.changes import same_links
+from uav_ao_planner.flight.replan.course import Way, breaks_limits, merge_after, merge_at_speed
+from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
+from uav_ao_planner.flight.replan.shares import Shares
+from uav_ao_planner.flight.replan.sortie import Deadline
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.plan import Plan
+from uav_ao_planner.model.scenario import Scenario, Start
+
+# A lap shorter than this share of the usual one would not reach everybody, so the lap before
+# takes its slots.
+_SHORTEST_LAP = 0.5
+
+
+def way_home(scenario: Scenario, start: Start, home_m: Array) -> Way | None:
+    """Return a quick way from any state to rest over home, or None if there is none."""
+    if math.dist(start[:2], home_m) < 1e-9 and not (start.vx or start.vy):
+        return Way(np.empty((0, 2)), 0)
+    with contextlib.suppress(InfeasibleError):
+        if way := merge_at_speed(scenario, start, home_m[None]):
+            return way
+        stop_m = lead_in.way_to_rest(scenario, start)
+        if way := merge_after(scenario, start, stop_m, home_m[None]):
+            return way
+        if (transit_m := lead_in.stop_at(scenario, stop_m[-1], home_m)) is not None:
+            return Way(np.vstack([stop_m[:-1], transit_m[:-1]]), len(stop_m) - 1)
+    return None
+
+
+def is_time_to_leave(now: Situation, serving: Decision, home_m: Array, deadline: Deadline) -> bool:
+    """Return whether the way home would leave no time for another lap after this one."""
+    scenario, left = now.scenario, serving.lap_slots_left
+    spare = _slots_until(now, deadline.aim_s) - left - _SHORTEST_LAP * scenario.slots
+    if spare < 0:
+        return True
+    end = lead_in.end_state(scenario, now.start, serving.course.unrolled_m(left + 1))
+    way = way_home(scenario, end, home_m) or way_home(scenario, now.start, home_m)
+    return way is None or spare < len(way.lead_in_m)
+
+
+def has_time_to_spare(now: Situation, homing: Decision, deadline: Deadline) -> bool:
+    """Return whether the deadline has moved off by more than a lap, as when a drain eases."""
+    return _slots_until(now, deadline.aim_s) > len(homing.lead_in.power_w) + now.scenario.slots
+
+
+def leave(now: Situation, before: Decision, home_m: Array, deadline: Deadline) -> Decision | None:
+    """Return the way to end the flight by the deadline, or else at once; None if there is none.
+
+    `before` is what would be flown otherwise.
+    """
+    scenario, slots = now.scenario, int(_slots_until(now, deadline.aim_s))
+    if (direct := way_home(scenario, now.start, home_m)) is None:
+        return None
+    slots, course = max(slots, len(direct.lead_in_m)), before.course
+    loop = before.reference or before.plan
+    if not same_links(loop.scenario, scenario):
+        loop = now.solver.loop(None, None)
+    options: list[tuple[Way, CatchUp | None]] = [(_padded(direct, home_m, slots), None)]
+    if slots == 0:
+        return _decision(now, loop, home_m, None, *options[0])
+    shares = Shares(now.ledger, loop, now.times_s(slots), last=True)
+    if (free := slots - len(direct.lead_in_m)) >= FEWEST_SLOTS:
+        path_m = course.unrolled_m(slots + 1)
+        if ending := _ending(now, path_m, free, home_m, slots, course.excused_slots):
+            options.append((ending, None))
+        if not course.excused_slots and catch_up.can_catch_up(scenario, free):
+            lap = Shares(now.ledger, loop, now.times_s(free), last=True)
+            for path in catch_up.begin(now.solver, now.start, course, lap, True, home_m):
+                if ending := _ending(now, path.path_m, free, home_m, slots):
+                    options.append((ending, path))
+    best = max(options, key=lambda option: shares.least_data(option[0].lead_in_m))
+    return _decision(now, loop, home_m, shares, *best)
+
+
+def go_on(now: Situation, homing: Decision, deadline: Deadline) -> Decision:
+    """Return the way home in hand, fitted to the users as they now are, or a shorter one."""
+    scenario, home_m = now.scenario, homing.plan.positions_m[0]
+    way, slots = Way(*homing.course[1:]), len(homing.lead_in.positions_m)
+    if slots > _slots_until(now, deadline.latest_s):
+        direct = way_home(scenario, now.start, home_m)
+        if direct and len(direct.lead_in_m) < slots:
+            return leave(now, homing, home_m, deadline) or homing
+    loop, path = homing.reference or homing.plan, homing.catch_up
+    if not same_links(loop.scenario, scenario):
+        loop, path = now.solver.loop(None, loop), path and CatchUp(path.path_m, path.slots)
+    shares = Shares(now.ledger, loop, now.times_s(slots), last=True) if slots else None
+    if path and path.slots >= FEWEST_SLOTS:
+        lap = Shares(now.ledger, loop, now.times_s(path.slots), last=True)
+        better = catch_up.improve(now.solver, now.start, path, lap)
+        if better and (ending := _ending(now, better.path_m, path.slots, home_m, slots)):
+            return _decision(now, loop, home_m, shares, ending, better)
+        return _decision(now, loop, home_m, shares, way._replace(slot=path.slots), path)
+    return _decision(now, loop, home_m, shares, way, None)
+
+
+def _slots_until(now: Situation, time_s: float) -> float:
+    return max((time_s - now.handover.time_s) / now.scenario.slot_s, 0.0)
+
+
+def _ending(
+    now: Situation, path_m: Array, cut: int, home_m: Array, slots: int, excused_slots: int = 0
+) -> Way | None:
+    """Return the way that leaves a path for home at slot `cut`, or as much sooner as it must.
+
+    It is at rest over home after `slots`. Its `slot` is the last at which it could have left.
+    """
+    scenario, least_step = now.scenario, 1
+    while cut > excused_slots:
+        state = lead_in.end_state(scenario, now.start, path_m[: cut + 1])
+        way, over = way_home(scenario, state, home_m), 0
+        if way and (over := cut + len(way.lead_in_m) - slots) <= 0:
+            whole = Way(np.vstack([path_m[:cut], way.lead_in_m]), excused_slots, cut - over)
+            if not (way.excused_slots and breaks_limits(scenario, way.lead_in_m)):
+                return _padded(whole, home_m, slots)
+        cut, least_step = cut - max(over, least_step), 2 * least_step
+    return None
+
+
+def _padded(way: Way, home_m: Array, slots: int) -> Way:
+    hover_m = np.tile(home_m, (slots - len(way.lead_in_m), 1))
+    return way._replace(lead_in_m=np.vstack([way.lead_in_m, hover_m]))
+
+
+def _decision(
+    now: Situation, loop: Plan, home_m: Array, shares: Shares | None, way: Way, path: CatchUp | None
+) -> Decision:
+    scenario, at_home = now.scenario, Start(*home_m.tolist())
+    hover = now.solver.loop(at_home, None, replace(scenario, max_speed_mps=0.0))
+    idle = Decision.loop_only(replace(hover, scenario=replace(scenario, start=at_home)))
+    return idle._replace(
+        phase=Phase.HOMING,
+        lead_in=shares.along(way.lead_in_m) if shares else idle.lead_in,
+        excused_slots=way.excused_slots,
+        catch_up=path and path._replace(slots=way.slot),
+        reference=loop,
+    )
