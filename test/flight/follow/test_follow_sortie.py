@@ -266,3 +266,20 @@ def test_a_stale_end_of_sortie_never_lands_it_on_a_loop():
     rig.follower.sortie_is_over = True
     rig.accept(shuttle(103.0))
     assert heights_m(rig.run(35)).min() == pytest.approx(ALTITUDE_M)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_mix_of_events_breaks_a_limit_or_leaves_the_radio_on(seed):
+    rng = np.random.default_rng(seed)
+    rig = Rig()
+    for _ in range(25):
+        rig.follower.in_control = rng.choice([True, True, None, False])
+        rig.follower.sortie_is_over = rng.random() < 0.3
+        near_m = rig.position_m[:2] + rng.normal(size=2) * rng.choice([0, 30])
+        route = braking_route(rig) if rng.random() < 0.5 else shuttle(rig.time_s + 1, near_m)
+        rig.accept(replace(route, altitude_m=rng.choice([30, 30, 30, 35])))
+        for _ in range(rng.integers(1, 120)):
+            command = rig.run(TICK_S)[0]
+            assert rig.follower.following or not command.power_w.any()
+            assert not (rig.follower.following and rig.follower.in_control is False)
+    assert_smooth(rig.commands)
