@@ -192,6 +192,7 @@ def test_pins_on_a_track_are_no_users_but_someone_standing_elsewhere_is(tracks):
             f"{iso(9)}</when><gx:coord>8 47 0", "1</when><gx:coord>"
         ),
         *(f"id,t,lat,lon\na,0,47,8\n{row}\na,20,47,8" for row in ("a,,47,8", "a,9,,", "a,9,nan,8")),
+        "__time,/a/fix/latitude,/a/fix/longitude\n0,47,8\n9,nan,nan\n20,47,8",
         "id,t,lat,lon\na,-5,0,0\na,0,47,8\na,9,0.0,-0.0\na,20,47,8",
         json.dumps(
             [{"id": "a", "t": t, "lat": 47 if t % 2 == 0 else None, "lon": 8} for t in (0, 9, 20)]
@@ -318,6 +319,16 @@ def test_height_and_gain_reach_the_scenario(read, tmp_path, content):
     (tmp_path / "people").write_text(content)
     scenario, _ = read(load_scenario, SETTINGS + "users: people")
     np.testing.assert_allclose([scenario.user_z_m, scenario.user_gain_db], [[1.524], [-3]])
+
+
+def test_elevations_are_not_heights_but_one_user_too_high_is_refused(read, tmp_path):
+    (tmp_path / "people").write_text("x,y,z\n0,0,412\n90,0,415")
+    scenario, said = read(load_scenario, SETTINGS + "users: people")
+    assert scenario.user_z_m is None
+    assert "taken for an elevation" in said
+    (tmp_path / "people").write_text("x,y,z\n0,0,2\n90,0,415")
+    with pytest.raises(InputError, match="'u1' has z = 415"):
+        read(load_scenario, SETTINGS + "users: people")
 
 
 @pytest.mark.parametrize(

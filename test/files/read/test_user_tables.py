@@ -171,6 +171,7 @@ def test_fault_is_named_with_file_and_line(read, text, cause):
     [
         ("id,x,y\na,1,2\nTotal,1,2", "line 3: skipped"),
         ("x,y,wieght\n1,2,3", "'wieght' is ignored"),
+        ("x,y,Gain\n1,2,3", "'Gain' is ignored; name it 'gain_db'"),
         ("x,y,lat,lon\n1,2,3,4", "lat and lon are used"),
     ],
 )

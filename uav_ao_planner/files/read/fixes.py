@@ -38,7 +38,7 @@ def gather(samples: Iterable[Sample], left_out: screening.LeftOut) -> Fixes:
     index_of: dict[str, int] = {}
     offsets_s: dict[tuple[str, str], float] = {}
     for count, sample in enumerate(samples):
-        time = next(iter(sample.tags.times.values()))
+        time = next(iter((times := sample.tags.times).values()))
         if not count or not sample.unitless_line:
             unitless_line = sample.unitless_line
         kind = kind or time.kind
@@ -47,12 +47,13 @@ def gather(samples: Iterable[Sample], left_out: screening.LeftOut) -> Fixes:
         elif count == limits.MAX_TRACK_POINTS:
             fault = f"over the limit of {limits.MAX_TRACK_POINTS:,} positions"
         else:
-            fault = _disagreement(sample.tags.times, offsets_s)
+            fault = _disagreement(times, offsets_s) if len(times) > 1 else ""
         if fault:
             raise InputError(f"line {sample.line}: {fault}" if sample.line else fault)
         values.extend((sample.line, *time[1:], sample.geographic, *sample.position, sample.track))
-        for rank in sample.tags.ids.keys() - ids.keys():
-            ids[rank] = array.array("i", [-1]) * count
+        for rank in sample.tags.ids:
+            if rank not in ids:
+                ids[rank] = array.array("i", [-1]) * count
         for rank, column in ids.items():
             name = sample.tags.ids.get(rank)
             column.append(-1 if name is None else index_of.setdefault(name, len(index_of)))

@@ -22,7 +22,7 @@ _WKT_POINT = re.compile(
 )
 _WKT_DRAWING = re.compile(r"(MULTI)?(LINESTRING|POLYGON)", re.IGNORECASE)
 _SIDES = re.compile(r"(?:([NS])(?:ORTH|OUTH)?(?:ERN)?)?[ ,/-]*(?:([EW])(?:AST|EST)?(?:ERN)?)?")
-_NO_FIX = ("", "nan", "NaN")
+_NO_VALUE = {"", "nan", "NaN", "NAN"}
 
 
 def plain_number(value: Any, field: str, unit: float | None) -> float:
@@ -45,25 +45,32 @@ def row_samples(
     row = {field: cells[column.at] for field, column in columns.items()}
     has_degrees = "lat" in row and "lon" in row and (row["lat"], row["lon"]) != ("", "")
     geographic = has_degrees or not ("x" in row and "y" in row)
-    axes = ["wkt"] if "wkt" in row else ["lat", "lon"] if geographic else ["x", "y"]
-    missing = [row.get(axis, "") in _NO_FIX for axis in axes]
-    if all(missing) or (with_time and any(missing)):
-        if not layout.topic:  # where topics share a table, each row is for only one of them
+    one, two = ("wkt", "wkt") if "wkt" in row else ("lat", "lon") if geographic else ("x", "y")
+    first, second = row.get(one, ""), row.get(two, "")
+    missing = (str(first) in _NO_VALUE) + (str(second) in _NO_VALUE)
+    if missing == 2 or (missing and with_time):
+        if not layout.topic:
             yield Gap(line, next((cells[c.at] for c in layout.ids), None), "position")
+        elif first or second:  # a blank row is another topic's
+            yield Gap(line, topic_user(layout.topic), "position")
         return
-    position: tuple[Any, Any]
-    if "wkt" in row:
-        if _WKT_DRAWING.match(str(row["wkt"])):
+    if one not in row or two not in row:
+        raise InputError(f"missing {two if one in row else one}")
+    unitless_line = 0
+    if one == "wkt":
+        if _WKT_DRAWING.match(str(first)):
             return
-        if not (point := _WKT_POINT.fullmatch(str(row["wkt"]))):
-            raise InputError(f"expected POINT (lon lat), got {reprlib.repr(row['wkt'])}")
-        position = point[2], point[1]
+        if not (point := _WKT_POINT.fullmatch(str(first))):
+            raise InputError(f"expected POINT (lon lat), got {reprlib.repr(first)}")
+        first, second = point[2], point[1]
     else:
-        first, second = (read(row.get(a), a, columns[a].unit if a in row else None) for a in axes)
-        position = _signed(first, second, cells, layout) if geographic else (first, second)
-    sample = checked_sample(line, _tags(cells, layout, read), geographic, position)
-    in_doubt = not geographic and columns["x"].unit is None
-    yield sample._replace(unitless_line=layout.line or line) if in_doubt else sample
+        first, second = read(first, one, columns[one].unit), read(second, two, columns[two].unit)
+        if geographic:
+            first, second = _signed(first, second, cells, layout)
+        elif columns["x"].unit is None:
+            unitless_line = layout.line or line
+    tags = _tags(cells, layout, read)
+    yield checked_sample(line, tags, geographic, (first, second), 0, unitless_line)
 
 
 def _is_place(key: str) -> bool:
@@ -73,25 +80,24 @@ def _is_place(key: str) -> bool:
 
 def _tags(cells: Sequence[Any], layout: Layout, read: ReadNumber) -> Tags:
     ids = {column.rank: cells[column.at] for column in layout.ids}
-    own = {
-        field: read(cells[column.at], field, column.unit)
-        for field in OWN_FIELDS
-        if (column := layout.values.get(field)) and cells[column.at] != ""
-    }
+    own = {}
+    for field in OWN_FIELDS:
+        if (column := layout.values.get(field)) and cells[column.at] != "":
+            own[field] = read(cells[column.at], field, column.unit)
     named = {0: topic_user(layout.topic)} if layout.topic and not ids else ids
     return Tags(named, _times(cells, layout, read), own)
 
 
 def _times(cells: Sequence[Any], layout: Layout, read: ReadNumber) -> dict[str, Moment]:
     """Return each time column's reading. Times of day go with the date columns in turn."""
-    dates = [str(cells[column.at]) for column in layout.dates] if layout.times else []
+    dates = [str(cells[column.at]) for column in layout.dates] if layout.dates else []
     times = {}
     for column in layout.times or layout.dates:
         if (cell := cells[column.at]) == "":
             continue
         if isinstance(cell, str) and is_number(cell):
             moment = counted(read(cell, "time", column.unit), has_unit=column.unit is not None)
-        elif dates and dates[0] and re.match(r"\d\d?:", str(cell)):
+        elif layout.times and dates and dates[0] and re.match(r"\d\d?:", str(cell)):
             moment = parse_time(f"{dates.pop(0) if len(dates) > 1 else dates[0]} {cell}")
         else:
             moment = parse_time(cell)
@@ -105,10 +111,9 @@ def _signed(lat: float, lon: float, cells: Sequence[Any], layout: Layout) -> tup
     """Apply the hemispheres that stand in cells of their own, as NMEA and EXIF have them."""
     words = [str(cells[column.at]) for column in layout.sides]
     for step in () if words else (1, -1):  # under any heading, if they are beside both numbers
-        places = [layout.values[axis].at + step for axis in ("lat", "lon")]
-        pair = [cells[at] if 0 <= at < len(cells) else "" for at in places]
-        if pair[0] in ("N", "S") and pair[1] in ("E", "W"):
-            words = pair
+        north, east = ((layout.values[axis].at + step) % len(cells) for axis in ("lat", "lon"))
+        if cells[north] in ("N", "S") and cells[east] in ("E", "W"):
+            words = [cells[north], cells[east]]
     degrees = [lat, lon]
     for word in words:
         if not (sides := _SIDES.fullmatch(word.upper())) or word == "-":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import reprlib
 import unicodedata
@@ -59,7 +60,12 @@ class Gap(NamedTuple):
 
 
 def checked_sample(
-    line: int, tags: Tags, geographic: bool, position: tuple[Any, Any], track: int = 0
+    line: int,
+    tags: Tags,
+    geographic: bool,
+    position: tuple[Any, Any],
+    track: int = 0,
+    unitless_line: int = 0,
 ) -> Sample:
     """Return the sample, or refuse an impossible value."""
     first, second = position
@@ -68,8 +74,8 @@ def checked_sample(
     else:
         checked = COORDINATE.parse(first, "x"), COORDINATE.parse(second, "y")
     ids = {rank: name for rank, given in tags.ids.items() if (name := clean_id(given))}
-    own = {field: _OWN[field].parse(value, field) for field, value in tags.own.items()}
-    return Sample(line, Tags(ids, tags.times, own), geographic, checked, track)
+    own = tags.own and {field: _OWN[field].parse(v, field) for field, v in tags.own.items()}
+    return Sample(line, Tags(ids, tags.times, own), geographic, checked, track, unitless_line)
 
 
 def timed(name: Any, time: Any) -> Tags:
@@ -98,6 +104,11 @@ def clean_id(value: Any) -> str | None:
         return None
     if not isinstance(value, str):
         raise InputError(f"id: expected text, got {reprlib.repr(value)}")
+    return _clean_text(value)
+
+
+@functools.lru_cache(maxsize=1024)  # a track file gives each id again and again
+def _clean_text(value: str) -> str | None:
     text = unicodedata.normalize("NFC", value.rstrip("\0").strip())
     if UNREADABLE in text:
         raise InputError("id: its encoding is unknown; save the file as UTF-8")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,10 @@ from uav_ao_planner.files.read.limits import MAX_PLAN_BYTES, MAX_SCENARIO_BYTES
 from uav_ao_planner.files.read.linked import beside, resolve_files, traced
 from uav_ao_planner.files.read.samples import clean_id
 from uav_ao_planner.files.read.text import naming, read_text, warn
-from uav_ao_planner.files.read.users import read_users
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.model.settings import to_number
+from uav_ao_planner.model.settings import SETTINGS, to_number
 
 
 def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario:
@@ -43,7 +43,11 @@ def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario
     if users is None and isinstance(document.get("users"), str):
         users = beside(Path(path).parent, document["users"])
     if users is not None:
+        # A plain scenario starts sooner without the readers of tables and maps.
+        from uav_ao_planner.files.read.users import read_users
+
         document["users"] = read_users(users)
+        _drop_elevations(document["users"], document.get("altitude_m"), users)
     resolved = resolve_files(document, Path(path).parent)
     try:
         _clean_ids(resolved.get("users"))
@@ -77,6 +81,15 @@ def _clean_ids(users: Any) -> None:
         if isinstance(user, dict) and isinstance(user.get("id"), str):
             with naming(f"users[{index}]"):
                 user["id"] = clean_id(user["id"])
+
+
+def _drop_elevations(users: list[dict[str, Any]], altitude_m: Any, path: str | Path) -> None:
+    """A survey's z is above the sea. It shows in that everyone would be above the vehicle."""
+    with contextlib.suppress(InputError):  # a bad altitude is for `from_dict` to refuse
+        if min(user.get("z", 0.0) for user in users) >= SETTINGS["altitude_m"].parse(altitude_m):
+            warn(path, "every z is above altitude_m, so z is taken for an elevation and ignored")
+            for user in users:
+                del user["z"]
 
 
 def _with_fix(users: list[Any], origin: Any, path: str | Path) -> list[Any]:

@@ -205,3 +205,6 @@ def _warn_of_unused(
         near = [name for name in names if "weight" in name]
         for name in (near or difflib.get_close_matches("weight", names, cutoff=0.8))[:1]:
             warn(path, f"the column {name!r} is ignored; name it 'weight' to use it")
+    if not with_time and "gain_db" not in columns:
+        for name in [name for name in header.headings if name.lower().startswith("gain")][:1]:
+            warn(path, f"the column {name!r} is ignored; name it 'gain_db' to use it")
