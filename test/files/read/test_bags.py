@@ -1,6 +1,8 @@
 """Tracks from ROS 2 bags, written here by `rosbags` in both storage formats."""
 
+import contextlib
 import math
+import sqlite3
 
 import numpy as np
 import pytest
@@ -98,6 +100,13 @@ def test_bad_fixes_are_left_out_of_another_systems_bag(record):
     said = " ".join(str(warning.message) for warning in caught)
     assert "the users are /phone/fix" in said
     assert "3 left out, with no fix: 'phone'" in said
+
+
+def test_bag_without_message_definitions_as_humble_records_it(record):
+    folder = record([(0, "/users/a/position", point(1.0))], "SQLITE3")
+    with contextlib.closing(sqlite3.connect(folder / "day.db3")) as database:
+        database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version=3")
+    assert read_tracks(folder).positions_m[0].tolist() == [[1, 2]]
 
 
 def test_long_bag_is_thinned(record, monkeypatch):

@@ -79,7 +79,7 @@ def test_site_and_radio_are_in_the_table_and_on_the_map(town_plan, tmp_path):
     assert not anticlockwise(*np.array(courtyard).T)
 
 
-@pytest.mark.filterwarnings("ignore:.*slot timing")
+@pytest.mark.filterwarnings("ignore::uav_ao_planner.FileWarning")
 @pytest.mark.parametrize("name", ["site.geojson", "site.kml", "site.plan"])
 def test_exported_site_reads_back_with_the_tall_building_as_a_zone(town_plan, tmp_path, name):
     export_plan(town_plan, tmp_path / name)

@@ -57,7 +57,7 @@ def plot_flight(flight: Flight, path: str | Path, planned_m: Array | None = None
         flight.scenario,
         flight.positions_m,
         flight.power_w,
-        getattr(flight, "band_share", None),
+        flight.band_share,
         flight.rates_bps,
         "delivered",
         flight.users_m,

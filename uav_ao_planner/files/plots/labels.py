@@ -20,7 +20,7 @@ def add_label(axes: Any, text: str, place_m: Array, **style: Any) -> Any:
     label = axes.annotate(
         text, tuple(place_m), (0, 0), textcoords="offset points", ha="center", va="center",
         fontsize=8, zorder=7, arrowprops={"arrowstyle": "-", "linewidth": 0.4, "color": "0.4"},
-        **style,
+        bbox={"color": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}, **style,
     )  # fmt: skip
     label.set_in_layout(False)
     label.arrow_patch.set_visible(False)

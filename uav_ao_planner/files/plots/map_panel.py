@@ -16,7 +16,7 @@ from uav_ao_planner.model.arrays import Array
 
 _TRACK_POINTS = 300
 _USER_COLOUR, _HOVER_COLOUR = "tab:orange", "#b0309a"
-_ARROWS, _TIME_MARKS, _LABELLED_HOVERS = 14, 8, 12
+_ARROWS, _TIME_MARKS, _LABELLED_HOVERS = 14, 9, 12
 _ARROW_PT = 9
 _HOVER_OF_TOP_SPEED, _SHORTEST_HOVER_S = 0.1, 3.0
 

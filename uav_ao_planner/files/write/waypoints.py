@@ -112,9 +112,9 @@ def _thinned(stops: _Stops, tolerance_m: float, airspace: Airspace) -> _Stops | 
     inner_b, inner_c = b > 0, c < d
     crawl_m = np.abs(places[c] - places[b])
     crawl_m[crawl_m > _HOVER_MPS * (arrive_s[c] - leave_s[b])] = np.inf
-    corner, corner_m = _corner(*places[[a, b, c, d]])
+    corner, corner_m = _corner(places[a], places[b], places[c], places[d])
     between_s = (leave_s[b] + arrive_s[c]) / 2
-    held = (leave_s > arrive_s)[[b, c]].any(axis=0)
+    held = (leave_s[b] > arrive_s[b]) | (leave_s[c] > arrive_s[c])
     # Each choice is a cost, and the new stop: hold at b; drop b; or cut outside both.
     choices = [
         (crawl_m / 2, np.where(inner_c, places[b], places[c]), arrive_s[b], leave_s[c]),
