@@ -45,7 +45,7 @@ def test_plan_can_go_to_standard_output(uav_ao):
     assert len(json.loads(uav_ao("plan", PAPER, "--out", "-").stdout)["power_w"]) == 100
 
 
-@pytest.mark.parametrize("example", ["limits", "rescue", "walkers"])
+@pytest.mark.parametrize("example", ["limits", "field", "rescue", "walkers"])
 def test_example_plans_and_exports(uav_ao, tmp_path, example):
     pytest.importorskip("pyproj")
     assert uav_ao("plan", ROOT / "examples" / f"{example}.yaml", "--out", "a.json").returncode == 0
@@ -55,7 +55,7 @@ def test_example_plans_and_exports(uav_ao, tmp_path, example):
     assert done.stderr.startswith("uav-ao: warning: a.plan: a mission does not keep slot timing")
     home = json.loads((tmp_path / "a.plan").read_text())["mission"]["plannedHomePosition"]
     assert home[0] == pytest.approx(
-        {"limits": 47.4, "rescue": 54.45, "walkers": -33.9}[example], abs=0.02
+        {"limits": 47.4, "field": 47.4, "rescue": 54.45, "walkers": -33.9}[example], abs=0.02
     )
 
 

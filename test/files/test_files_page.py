@@ -1,14 +1,17 @@
-"""docs/files.md stays true to the code."""
+"""docs/files.md and docs/api.md stay true to the code."""
 
 import re
 from pathlib import Path
 
 import pytest
 
+import uav_ao_planner
+from uav_ao_planner.model.scenario_fields import KEYS
 from uav_ao_planner.model.settings import SETTINGS
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("setting", SETTINGS.values(), ids=SETTINGS)
@@ -18,8 +21,16 @@ def test_setting_is_listed_as_it_is_defined(setting):
     assert f"| `{setting.name}` | {setting.unit} | {span} | {meaning} |" in PAGE.splitlines()
 
 
-def test_python_example_runs(monkeypatch):
+def test_every_key_and_public_name_is_listed():
+    assert [key for key in KEYS if f"`{key}`" not in PAGE] == []
+    assert [name for name in uav_ao_planner.__all__ if f"`{name}" not in API] == []
+
+
+def test_python_examples_run(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], names)
+    for example in re.findall(r"```python\n(.*?)```", API, re.DOTALL):
+        exec(example, names)
     assert names["saved"].min_rate_bps == pytest.approx(names["plan"].min_rate_bps)
+    assert names["shared"].band_share.shape == (60, 2)
+    assert names["broken"] == "keep_out"
