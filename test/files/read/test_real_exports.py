@@ -111,6 +111,8 @@ NUMBERED = {
     "numbers that restart": HEAD + "".join(f"{s},{w},{iso(s)},{lat},8\n" for _, w, s, lat in ROWS),
     "one name for both": "name,device_id,time,lat,lon\n"
     + "".join(f"Alex,{who},{iso(s)},{lat},8\n" for _, who, s, lat in ROWS),
+    "names that come late": "from,sender name,time,sender lat,sender long\n"
+    + "".join(f"{n % 2},{who if s else ''},{s},{lat},8\n" for n, who, s, lat in ROWS),
     "json": json.dumps(
         [{"id": n, "deviceId": w, "fixTime": iso(s), "lat": lat, "lon": 8} for n, w, s, lat in ROWS]
     ),

@@ -87,9 +87,17 @@ def _loose_users(fixes: Fixes, rows: Array, warn: Warn, alone: bool) -> Iterator
 
 
 def _likeliest(fixes: Fixes, ranks: list[int]) -> Array:
+    """Return each fix's first id. A device whose name is blank at times keeps that name."""
     codes = np.full(len(fixes.lines), -1)
     for rank in ranks:
-        codes = np.where(codes < 0, fixes.ids[rank], codes)
+        if codes.min() >= 0:
+            break
+        lower, name_of = fixes.ids[rank], np.append(np.arange(len(fixes.names)), -1)
+        both = (codes >= 0) & (lower >= 0)
+        name_of[lower[both]] = codes[both]
+        shared = lower[both & (name_of[lower] != codes)]
+        name_of[shared] = shared
+        codes = np.where(codes < 0, name_of[lower], codes)
     return codes
 
 

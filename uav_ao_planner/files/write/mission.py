@@ -13,10 +13,10 @@ from uav_ao_planner.files.write import atomic
 from uav_ao_planner.files.write.outlines import degrees, polygon_outline_m
 from uav_ao_planner.files.write.waypoints import (
     SAME_PLACE_M,
-    SLOWEST_MPS,
     Lap,
     flying_s,
     mission_lap,
+    top_speed_mps,
 )
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
@@ -39,7 +39,7 @@ def write_mission(plan: Plan, path: str | Path, laps: int) -> None:
     way_out_m = _way_from_home_m(plan)
     home = degrees(plan, way_out_m[:1])[0].tolist()
     items = _items(plan, lap, way_out_m, _laps_in_endurance(plan, lap, way_out_m, laps, path))
-    speed_mps = max(scenario.max_speed_mps, SLOWEST_MPS)
+    speed_mps = top_speed_mps(plan)
     document = {
         "fileType": "Plan",
         "version": 1,
@@ -87,7 +87,7 @@ def _way_from_home_m(plan: Plan) -> Array:
 def _laps_in_endurance(plan: Plan, lap: Lap, way_m: Array, laps: int, path: str | Path) -> int:
     if (endurance_s := plan.scenario.endurance_s) is None:
         return laps
-    speed_mps = max(plan.scenario.max_speed_mps, SLOWEST_MPS)
+    speed_mps = top_speed_mps(plan)
     ways_s = 2 * flying_s(way_m, np.full(len(way_m) - 1, speed_mps))
     if (most := int((endurance_s - ways_s) / lap.duration_s)) < 1:
         warn(path, f"even one lap takes longer than endurance_s, {endurance_s:g} s")
@@ -123,7 +123,7 @@ def _items(plan: Plan, lap: Lap, way_out_m: Array, laps: int) -> list[dict[str, 
         if abs(speed_mps - commanded_mps) > step * commanded_mps:
             add(_CHANGE_SPEED, _GROUND_SPEED, commanded_mps := speed_mps, -1)  # -1: same throttle
 
-    top_mps = max(scenario.max_speed_mps, SLOWEST_MPS)
+    top_mps = top_speed_mps(plan)
     fly_to(way_out_m[0], command=_TAKEOFF)
     if len(way_out_m) > 1:
         set_speed(top_mps)

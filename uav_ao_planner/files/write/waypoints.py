@@ -15,7 +15,6 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 
 SAME_PLACE_M = 0.05  # a few steps of MAVLink's 1e-7 degrees
-SLOWEST_MPS = 0.5
 
 # ArduCopter's stock WPNAV_ACCEL, WPNAV_JERK and WPNAV_RADIUS. PX4's make it quicker.
 _ACCEL_MPS2, _JERK_MPS3, _RADIUS_M = 2.5, 1.0, 2.0
@@ -24,7 +23,7 @@ _NO_BETTER = 1.02  # where those cannot be met, a lap this near the quickest wil
 _HURRIES = np.linspace(1.0, 1.5, 11)  # factors on the planned speeds, up to the speed limit
 _TOLERANCES_M = (SAME_PLACE_M, *np.geomspace(0.5, 32, 19))
 _ALONG = 0.25  # being early or late on the path matters less than being off it
-_HOVER_MPS = 1.0
+_SLOWEST_MPS, _HOVER_MPS = 0.5, 1.0
 _ROUNDING_M = 1e-6
 
 
@@ -50,7 +49,7 @@ def mission_lap(plan: Plan) -> Lap:
     places = np.append(plan.positions_m @ (1, 1j), plan.positions_m[0] @ (1, 1j))
     times_s = np.arange(len(places)) * scenario.slot_s
     stops, lap_s = _Stops(places, times_s, times_s), times_s[-1]
-    top_mps = max(scenario.max_speed_mps, SLOWEST_MPS)
+    top_mps = top_speed_mps(plan)
     tried = []
     for tolerance_m in _TOLERANCES_M:
         while (fewer := _thinned(stops, tolerance_m, scenario.airspace)) is not None:
@@ -67,6 +66,11 @@ def mission_lap(plan: Plan) -> Lap:
     near = [(leg + step) % (len(stops.places) - 1) for step in (-1, 0, 1)]
     off_m = np.min([_off_leg_m(places[:-1], stops.places[i], stops.places[i + 1]) for i in near], 0)
     return Lap(_metres(stops.places), holds_s, speeds_mps, duration_s, float(off_m.max()))
+
+
+def top_speed_mps(plan: Plan) -> float:
+    """Return the speed limit, as an autopilot takes it: to one, 0 means its own default."""
+    return plan.scenario.max_speed_mps or _SLOWEST_MPS
 
 
 def flying_s(points_m: Array, speeds_mps: Array, holds_s: Array | None = None) -> float:
@@ -98,7 +102,9 @@ def _paced(stops: _Stops, hurry: float, top_mps: float) -> tuple[Array, Array, f
     if len(legs_s) == 1:  # the plan hovers throughout
         holds_s += legs_s
     holds_s = np.round(holds_s / hurry)  # ArduPilot keeps whole seconds
-    speeds_mps = (hurry * np.abs(np.diff(stops.places)) / legs_s).clip(SLOWEST_MPS, top_mps)
+    speeds_mps = (
+        (hurry * np.abs(np.diff(stops.places)) / legs_s).clip(_SLOWEST_MPS).clip(max=top_mps)
+    )
     return holds_s, speeds_mps, max(flying_s(_metres(stops.places), speeds_mps, holds_s), 1e-3)
 
 
