@@ -10,22 +10,39 @@
     slot_s: 1.0                # s
 
     # The radio.
-    bandwidth_hz: 10000000.0   # Hz, shared equally by the users
+    bandwidth_hz: 10000000.0   # Hz, for all users together
+    band: equal                # or shared: each slot's band is divided as the planner likes
     noise_dbm_per_hz: -169.0   # dBm/Hz: thermal noise and a 5 dB noise figure
     gain_at_1m_db: -60.0       # dB, channel power gain at 1 m
     average_power_w: 0.01      # W, the radio's mean output
     total_power_w: none        # W summed over a lap; when set, it replaces average_power_w
     peak_power_w: none         # W in any one slot
 
-    # The airspace, in metres. Write every number of a list with a decimal point: ROS refuses
-    # a list that mixes 1 and 1.5.
-    fence: none                # convex; [-200.0, -200.0, 200.0, -200.0, 200.0, 200.0, -200.0, 200.0]
-    keep_out: none             # x, y and radius of each disc; [50.0, 0.0, 20.0]
+    # The channel: free space, unless one of environment, buildings and gain_map is given.
+    # A path is relative to the params file.
+    path_loss_exponent: none   # 2 unless given
+    environment: none          # suburban, urban, dense_urban or high_rise
+    buildings: none            # a GeoJSON file of footprints
+    blocked_loss_db: none      # dB lost behind a building; 20 unless given
+    gain_map: none             # an .npz file
+
+    # The airspace: metres, {lat: ..., lon: ...}, or a GeoJSON, KML, KMZ or .plan file.
+    fence: none                # [[-200, -200], [200, -200], [200, 200], [-200, 200]]
+    keep_out: none             # [{x: 50, y: 0, radius_m: 20}, {polygon: [[0, 9], [9, 9], [9, 0]]}]
+    margin_m: none             # m from the fence and the zones; 0, but 5 when launched with a vehicle
     start: none                # [x, y, vx, vy] of the first plan; odometry takes its place
 
+    # The end of the sortie.
+    home: none                 # [x, y]; where the flight began unless given
+    endurance_s: none          # s from take-off to being at rest over home
+    battery_reserve: 0.2       # share of the battery to have left after landing
+
     # The users.
-    weights: none              # "{alice: 2, bob: 0.5}"; everyone else has 1
+    weights: none              # {alice: 2, bob: 0.5}; everyone else has 1
+    user_z_m: none             # {alice: 12}; everyone else has the z that it reports
+    user_gain_db: none         # {bob: -6}; everyone else has 0
     user_timeout_s: 5.0        # s of silence after which a user has left
+    max_user_range_m: 3000.0   # m from the vehicle, past which a user is set aside
     max_users: 1000
     max_user_topics: 200
 
@@ -45,6 +62,7 @@
     speed_mps: 1.2             # m/s
     seed: 1
     rate_hz: 2.0               # Hz
+    truth: none                # a scenario whose channel gives the readings on link_gain
 
 # For every node, so that the planner, the follower and the autopilot bridge agree.
 /**:
@@ -53,4 +71,4 @@
     max_speed_mps: 8.0         # m/s; by default ArduCopter allows 10 and PX4 12
     max_accel_mps2: 2.0        # m/s^2; by default ArduCopter allows 2.5 and PX4 3
     replan_period_s: 1.0       # s between plans
-    origin: none               # [lat, lon] of x = y = 0; none: the autopilot's, or the users' centre
+    origin: none               # [lat, lon] that the metres above are about; none: the autopilot's

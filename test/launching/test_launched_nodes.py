@@ -56,7 +56,7 @@ def assert_plans_keep_the_site(graph, process):
     limits = {"slots": 120, "slot_s": 1, "max_speed_mps": 8, "average_power_w": 0.01}
     assert heard.plans[0].faults(limits | SITE) == []
     assert heard.report.get("origin", "47.4").startswith("47.4")
-    assert "airspace in force: fence of 4 corners" in process.output
+    assert "airspace in force: a fence of 4 corners" in process.output
 
 
 @pytest.mark.parametrize(("heading", "namespace"), [("/**", ""), ("planner", "uav1")])
@@ -94,7 +94,7 @@ def test_every_launched_node_accepts_its_parameters(tmp_path):
     started = decide(tmp_path, text, demo="true", vehicle="sim", use_sim_time="true")
     assert started.notes == []
     wanted = {
-        "planner": {"max_speed_mps": 5, "max_accel_mps2": 2, "wait_for_odom": True},
+        "planner": {"max_speed_mps": 5, "max_accel_mps2": 2, "margin_m": 5},
         "follower": {"max_speed_mps": 5, "climb_speed_mps": 1.5, "require_odom": True},
         "sim": {"launch_x_m": 7},
         "users": {"count": 2},
@@ -171,6 +171,20 @@ def test_a_parent_s_parameters_beat_the_defaults_and_lose_to_the_params_file(tmp
     values = values_of(decide(tmp_path, section("/**", altitude_m=25), global_params=parents))
     assert (values["slots"], values["altitude_m"], values["fence"]) == (30, 25, SITE["fence"])
     assert "robot" not in values
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "given", "margin_m"), [("none", "none", "none"), ("sim", "none", 5), ("sim", 0, 0)]
+)
+def test_a_vehicle_brings_a_margin_unless_one_is_given(tmp_path, vehicle, given, margin_m):
+    values = values_of(decide(tmp_path, section("/**", margin_m=given), vehicle=vehicle))
+    assert (values["margin_m"], values["wait_for_odom"]) == (margin_m, vehicle != "none")
+
+
+def test_a_path_is_relative_to_the_params_file(tmp_path):
+    (tmp_path / "field.kml").touch()
+    values = values_of(decide(tmp_path, section("/**", fence="field.kml", keep_out=["field.kml"])))
+    assert [values["fence"]] == values["keep_out"] == [str(tmp_path / "field.kml")]
 
 
 def test_a_second_include_inherits_only_the_clock(tmp_path):

@@ -174,3 +174,61 @@ def test_a_refused_setting_fails_the_launch(graph, vehicle):
     process = launch(graph, vehicle=vehicle, params_file=params_file(graph, slots=-4))
     assert process.wait() != 0
     assert "slots: -4 is outside" in process.output
+
+
+PARENT = """
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace, SetParameter
+
+def include(**arguments):
+    path = get_package_share_directory("uav_ao_planner") + "/launch/plan.launch.py"
+    return IncludeLaunchDescription(path, launch_arguments=arguments.items())
+
+def generate_launch_description():
+    return LaunchDescription([
+        SetParameter("altitude_m", 33.0),
+        include(namespace="uav1", demo="true", params_file="my params.yaml"),
+        include(namespace="uav2"),
+        GroupAction([PushRosNamespace("uav3"), include(namespace="uav3")]),
+        DeclareLaunchArgument("use_sim_time", default_value="false"),
+        LogInfo(msg=["the sibling has ", LaunchConfiguration("use_sim_time")]),
+    ])
+"""
+
+
+def test_it_can_be_included_again_and_again_under_a_parent(graph):
+    params_file(graph, "planner", fence=[[0, 0], [90, 0], [0, 90.5]], slots=30)
+    (graph.folder / "fleet.launch.py").write_text(PARENT)
+    process = graph.run(["ros2", "launch", "./fleet.launch.py"], "launch", {"UAV_AO_NO_NUMBA": "1"})
+    for namespace, slots in (("uav1", 30), ("uav2", 120), ("uav3", 120)):
+        assert value_of(graph, f"{namespace}/planner", "slots").integer_value == slots
+        assert value_of(graph, f"{namespace}/planner", "altitude_m").double_value == 33
+    assert process.stop() == 0
+    assert sorted(name for name, _ in started(process)) == ["planner"] * 3 + ["users"]
+    assert "the sibling has false" in process.output
+    assert process.output.count("airspace in force: a fence of 3 corners") == 1
+
+
+def test_ros2_param_loads_what_it_dumped(graph):
+    site = {"fence": [0.0, 0.0, 90.0, 0.0, 0.0, 90.0], "origin": [47.4, 8.5], "total_power_w": 1}
+    process = launch(graph, params_file=params_file(graph, **site))
+    assert list(value_of(graph, "planner", "fence").double_array_value) == site["fence"]
+
+    def ros2_param(verb, *arguments):
+        tool = graph.run(
+            ["ros2", "param", verb, "--no-daemon", "--spin-time", "5", "/planner", *arguments]
+        )
+        assert tool.wait() == 0, tool.output
+        return tool.output
+
+    ros2_param("set", "weights", '"{alice: 2}"')
+    dumped = ros2_param("dump")
+    (graph.folder / "dumped.yaml").write_text(dumped)
+    assert graph.set_parameter("planner", "weights", "none").successful
+    failed = re.findall(r"parameter (\w+) failed", ros2_param("load", "dumped.yaml"))
+    assert set(failed) <= {"start_type_description_service"}  # rclpy's own, and read-only
+    assert "alice" in dumped and ros2_param("dump") == dumped
+    assert_stops_cleanly(process, {"planner"})

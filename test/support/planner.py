@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory
 
@@ -28,10 +29,17 @@ LIMITS = {
 }
 USERS = {"alice": (-80.0, 20.0), "bob": (90.0, -30.0), "carol": (10.0, 110.0)}
 EVERY_PLAN = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def point_message(x, y, frame_id="map"):
     return PointStamped(header=Header(frame_id=frame_id), point=Point(x=float(x), y=float(y)))
+
+
+def fix_message(lat, lon, status=0, variance_m2=0.0):
+    message = NavSatFix(status=NavSatStatus(status=status), latitude=lat, longitude=lon)
+    message.position_covariance[[0, 4, 8]] = variance_m2
+    return message
 
 
 def list_message(places_m):
@@ -105,19 +113,25 @@ class Listener:
 class Planner(Listener):
     """While a test waits, `users` (id to [x, y]) and `messages` (topic to message) go out."""
 
-    def __init__(self, graph, users, env, parameters):
+    def __init__(self, graph, users, env, parameters, ros_args=()):
         super().__init__(graph)
         self.graph = graph
         self.users = dict(users)
         self.messages = {}
         self.each = None
         self._publishers = {}
-        self.process = graph.start("planner", env=env, **parameters)
+        self.process = graph.start("planner", *ros_args, env=env, **parameters)
 
     def send(self, topic, message):
         if topic not in self._publishers:
             self._publishers[topic] = self.graph.publisher(type(message), topic)
         self._publishers[topic].publish(message)
+
+    def latch(self, topic, message):
+        """Publish once, for whoever subscribes later too."""
+        if topic not in self._publishers:
+            self._publishers[topic] = self.graph.publisher(type(message), topic, LATCHED)
+        self.send(topic, message)
 
     def withdraw(self, topic):
         self.messages.pop(topic, None)
@@ -159,12 +173,14 @@ class Planner(Listener):
 
 
 @contextlib.contextmanager
-def running_planner(folder, users=USERS, namespace="", limits=LIMITS, env=None, **parameters):
+def running_planner(
+    folder, users=USERS, namespace="", limits=LIMITS, env=None, ros_args=(), **parameters
+):
     """Start the installed planner. It must end cleanly, so every test is one of Ctrl-C too."""
     parameters = limits | {"replan_period_s": 0.2, "user_timeout_s": 60.0} | parameters
     with Graph(folder, namespace) as graph:
         # Without numba unless asked, so that no test leaves a compiler running beside the next.
-        planner = Planner(graph, users, env or {"UAV_AO_NO_NUMBA": "1"}, parameters)
+        planner = Planner(graph, users, env or {"UAV_AO_NO_NUMBA": "1"}, parameters, ros_args)
         yield planner
         assert planner.process.stop() == 0
         assert "Traceback" not in planner.process.output

@@ -26,6 +26,7 @@ class Published:
         self.times_ns = np.array([nanoseconds(pose.header.stamp) for pose in self.path.poses])
         self.user_ids = list(self.schedule.joint_names)
         self.power_w = np.array([point.effort for point in self.schedule.points])
+        self.band_share = np.array([point.positions for point in self.schedule.points])
         self.lead_in = int((self.poses_m == self.poses_m[-1]).all(axis=1).argmax())
 
     def rates_bps(self, users_m, limits):

@@ -1,104 +1,204 @@
-"""Who is present, and where, from position reports that arrive in any order."""
+"""Who is present, and where, from position reports that arrive in any order and at any pace."""
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
-from uav_ao_planner.model import geodesy
-from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.flight.position_filter import PositionFilter
 from uav_ao_planner.model.errors import InputError, require
-from uav_ao_planner.model.settings import COORDINATE, LATITUDE, LONGITUDE, MAX_ID_LENGTH
+from uav_ao_planner.model.settings import COORDINATE, HEIGHT, LATITUDE, LONGITUDE, MAX_ID_LENGTH
+from uav_ao_planner.model.strays import fix_fault
+
+_M_PER_DEGREE = 111_320.0
+_USELESS_FIXES = 3  # in a row, after which the last good one no longer stands
+_MISSED_REPORTS = 2.5  # of a slow tracker, after which its user has left
+_PACE_MEMORY_S = 600.0  # the slowest pace that is learnt
+_AWAITED_S = 120.0  # how long a second report is expected
+_HEIGHT_STEP_M = 2.0  # a smaller change of height is taken for noise
 
 
-class _Report(NamedTuple):
-    time_s: float
-    place: tuple[float, float]  # metres, or latitude and longitude
+class Fix(NamedTuple):
+    """One report of a position."""
+
+    place: tuple[float, float]  # x and y in metres, or latitude and longitude
     geographic: bool = False
-    listed: bool = False
+    z_m: float = 0.0
+    variance_m2: float = 0.0  # along the worse horizontal axis; 0 if unknown
+
+
+class Sighting(NamedTuple):
+    """A present user, at its steadied position unless it has a `fault`."""
+
+    user_id: str
+    fix: Fix
+    fault: str
+
+
+@dataclass
+class _User:
+    user_id: str
+    heard_s: float
+    last: Fix
+    gaps_s: deque[float] = field(default_factory=lambda: deque(maxlen=4))
+    steadied: PositionFilter | None = None
+    scale: tuple[float, float] = (1.0, 1.0)  # from `Fix.place` to the filter's metres
+    fault: str = ""
+    useless: int = 0
+
+    @property
+    def pace_s(self) -> float:
+        return max(self.gaps_s, default=0.0)
+
+    def move(self, fix: Fix, now_s: float) -> None:
+        first, second = fix.place
+        other_scale = fix.geographic and abs(first - self.last.place[0]) > 10
+        if fix.geographic != self.last.geographic or other_scale or not self.steadied:
+            east = _M_PER_DEGREE * max(math.cos(math.radians(first)), 1e-3)
+            self.scale = (_M_PER_DEGREE, east) if fix.geographic else (1.0, 1.0)
+            self.steadied = None
+        elif abs(fix.z_m - self.last.z_m) < _HEIGHT_STEP_M:
+            fix = fix._replace(z_m=self.last.z_m)
+        place = complex(first * self.scale[0], second * self.scale[1])
+        if self.steadied:
+            self.steadied.add(now_s, place, math.sqrt(fix.variance_m2))
+        else:
+            self.steadied = PositionFilter(now_s, place)
+        self.last, self.fault, self.useless = fix, "", 0
+
+    def sighting(self, now_s: float) -> Sighting:
+        if not self.steadied:
+            return Sighting(self.user_id, self.last, self.fault)
+        place = self.steadied.place_at(now_s, self.pace_s)
+        steady = place.real / self.scale[0], place.imag / self.scale[1]
+        return Sighting(self.user_id, Fix(steady, *self.last[1:]), "")
 
 
 class UserTracker:
-    """The last good report of each user. A bad one raises InputError and changes nothing.
+    """The reports of each user. A malformed one raises InputError and changes nothing.
 
-    Times are those of arrival, since a phone's clock need not agree with the vehicle's.
+    Times are those of arrival, since a phone's clock need not agree with the vehicle's. A user is
+    known by its id and by whether it came in a list, so that a list's `u0` is nobody else.
     """
 
     def __init__(self, max_users: int) -> None:
         self.max_users = max_users
-        self.assumed_origin: geodesy.Origin | None = None
-        self._reports: dict[str, _Report] = {}
+        self._present: dict[tuple[str, bool], _User] = {}
+        self._departed: dict[tuple[str, bool], _User] = {}  # kept to learn a slow tracker's pace
 
     def __len__(self) -> int:
-        return len(self._reports)
+        return len(self._present)
 
-    def report(self, user_id: str, x_m: float, y_m: float, now_s: float) -> None:
-        """Note a position in metres."""
-        self._keep(user_id, _Report(now_s, _metres(x_m, y_m)))
+    def __contains__(self, user_id: object) -> bool:
+        """Whether the user who reports alone under this id is present."""
+        return (user_id, False) in self._present
 
-    def report_fix(self, user_id: str, lat: float, lon: float, now_s: float) -> None:
-        """Note a position in degrees. It stays in degrees, so a later origin still places it."""
-        place = LATITUDE.parse(lat), LONGITUDE.parse(lon)
-        require("pyproj", "geo", "latitude and longitude")
-        self._keep(user_id, _Report(now_s, place, geographic=True))
+    def report(self, user_id: str, fix: Fix, now_s: float, listed: bool = False) -> None:
+        """Note a position. One in degrees stays so, and a later origin still places it."""
+        fix = _checked(fix)
+        user = self._present.get((user_id, listed)) or self._admit(user_id, listed, fix, now_s)
+        if now_s > user.heard_s:
+            user.gaps_s.append(now_s - user.heard_s)
+            user.heard_s = now_s
+        if not (fault := fix_fault(fix.place if fix.geographic else None, fix.variance_m2)):
+            return user.move(fix, now_s)
+        user.fault, user.useless = fault, user.useless + 1
+        if user.steadied and user.useless < _USELESS_FIXES:
+            raise InputError(fault)
+        user.steadied = None
 
-    def report_list(self, positions_m: Sequence[tuple[float, float]], now_s: float) -> None:
-        """Note a tracker's whole list, u0, u1, ...; whoever is no longer in it has left.
+    def report_list(self, positions_m: Sequence[Sequence[float]], now_s: float) -> None:
+        """Note a tracker's whole list of x, y and z, as u0, u1, ...
 
-        The good entries are kept even if others raise, and a bad entry still holds its number.
+        Whoever is no longer in it, or has NaN for both x and y, has left. The good entries are
+        kept even if others raise, and a bad entry still holds its number.
         """
-        ids = [f"u{index}" for index in range(len(positions_m))]
-        named = set(ids)
-        self._reports = {i: r for i, r in self._reports.items() if i in named or not r.listed}
+        fixes = {
+            f"u{index}": Fix((x, y), z_m=z)
+            for index, (x, y, z) in enumerate(positions_m)
+            if not (math.isnan(x) and math.isnan(y))
+        }
+        self._present = {k: u for k, u in self._present.items() if not k[1] or k[0] in fixes}
         faults = []
-        for user_id, position_m in zip(ids, positions_m, strict=True):
+        for user_id, fix in fixes.items():
             try:
-                self._keep(user_id, _Report(now_s, _metres(*position_m), listed=True))
+                self.report(user_id, fix, now_s, listed=True)
             except InputError as error:
                 faults.append(f"{user_id}: {error}")
         if faults:
             raise InputError(faults[0] + (f" (and {len(faults) - 1} more)" if faults[1:] else ""))
 
-    def expire(self, now_s: float, timeout_s: float) -> None:
-        """Forget those silent for longer than the timeout, and the newest past `max_users`."""
-        heard = [item for item in self._reports.items() if now_s - item[1].time_s <= timeout_s]
-        self._reports = dict(heard[: self.max_users])
+    def expire(
+        self,
+        now_s: float,
+        timeout_s: float,
+        latched: Collection[str] = (),
+        list_latched: bool = False,
+    ) -> None:
+        """Let the silent leave, and the newest past `max_users`.
+
+        A tracker slower than the timeout is given its own pace. A latched position stands for as
+        long as it is offered, unless it came from a stream that has stopped.
+        """
+        for key, user in list(self._present.items()):
+            if (silent_s := now_s - user.heard_s) <= timeout_s:
+                continue
+            slow = user.pace_s > 0.8 * timeout_s
+            streamed = not slow and len(user.gaps_s) == user.gaps_s.maxlen
+            stands = (list_latched if key[1] else key[0] in latched) and not streamed
+            if not (stands or (slow and silent_s <= _MISSED_REPORTS * user.pace_s)):
+                self._departed[key] = self._present.pop(key)
+        while len(self._present) > self.max_users:
+            self._present.popitem()
+        recent = [(k, u) for k, u in self._departed.items() if now_s - u.heard_s <= _PACE_MEMORY_S]
+        self._departed = dict(recent[-self.max_users :])
 
     def clear(self) -> None:
         """Forget everyone, as after a jump of the clock."""
-        self._reports = {}
+        self._present, self._departed = {}, {}
 
-    def present(self, origin: geodesy.Origin | None) -> tuple[tuple[str, ...], Array]:
-        """Return the ids, in natural order (u2 before u10), and their (K, 2) positions in metres.
+    def sightings(self, now_s: float) -> list[Sighting]:
+        """Return those present, in natural order (u2 before u10)."""
+        users = sorted(self._present.values(), key=lambda user: _natural(user.user_id))
+        return [user.sighting(now_s) for user in users]
 
-        With no origin, the centre of the first fixes is assumed, and then kept: a frame that
-        followed the users would move under the vehicle.
-        """
-        ids = tuple(sorted(self._reports, key=_natural))
-        places = np.array([self._reports[i].place for i in ids], float).reshape(-1, 2)
-        if origin is not None:
-            self.assumed_origin = None
-        if any(fixes := [self._reports[i].geographic for i in ids]):
-            if origin is None:
-                origin = self.assumed_origin or geodesy.centre_of(places[fixes])
-                self.assumed_origin = origin
-            places[fixes] = geodesy.to_local_m(places[fixes], origin)
-        return ids, places
+    def awaited(self, now_s: float) -> list[str]:
+        """Return those who timed out after one report, and may only be slow."""
+        recent = (user for user in self._departed.values() if now_s - user.heard_s <= _AWAITED_S)
+        return [user.user_id for user in recent if not user.gaps_s]
 
-    def _keep(self, user_id: str, report: _Report) -> None:
-        if user_id not in self._reports:
-            if len(user_id) > MAX_ID_LENGTH:
-                raise InputError(f"the id is longer than {MAX_ID_LENGTH} characters")
-            if len(self._reports) >= self.max_users:
-                raise InputError(f"there are already max_users = {self.max_users} users")
-        self._reports[user_id] = report
+    def renamed(self) -> list[str]:
+        """Return the ids given to users whose own was taken."""
+        return [user.user_id for key, user in self._present.items() if user.user_id != key[0]]
+
+    def _admit(self, user_id: str, listed: bool, fix: Fix, now_s: float) -> _User:
+        twin = self._present.get((user_id, not listed))
+        taken = twin is not None and twin.user_id == user_id
+        name = f"{user_id}.{'list' if listed else 'topic'}" if taken else user_id
+        if len(name) > MAX_ID_LENGTH:
+            raise InputError(f"the id is longer than {MAX_ID_LENGTH} characters")
+        if len(self._present) >= self.max_users:
+            raise InputError(f"there are already max_users = {self.max_users} users")
+        user = self._present[user_id, listed] = _User(name, now_s, fix)
+        if before := self._departed.pop((user_id, listed), None):
+            user.heard_s, user.gaps_s = before.heard_s, before.gaps_s
+        return user
 
 
-def _metres(x_m: float, y_m: float) -> tuple[float, float]:
-    return COORDINATE.parse(x_m, "x"), COORDINATE.parse(y_m, "y")
+def _checked(fix: Fix) -> Fix:
+    """A height or a variance that makes no sense is unknown, and does not spoil the place."""
+    first, second = fix.place
+    if fix.geographic:
+        place = LATITUDE.parse(first), LONGITUDE.parse(second)
+        require("pyproj", "geo", "latitude and longitude")
+    else:
+        place = COORDINATE.parse(first, "x"), COORDINATE.parse(second, "y")
+    z_m = fix.z_m if HEIGHT.minimum <= fix.z_m <= HEIGHT.maximum else 0.0
+    return Fix(place, fix.geographic, z_m, fix.variance_m2 if fix.variance_m2 > 0 else 0.0)
 
 
 def _natural(user_id: str) -> tuple[list[str | int], str]:

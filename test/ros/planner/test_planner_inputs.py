@@ -8,22 +8,19 @@ import sys
 import numpy as np
 import pytest
 from geometry_msgs.msg import PointStamped, PoseStamped
-from sensor_msgs.msg import NavSatFix, NavSatStatus
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import String
 from support.planner import (
     EVERY_PLAN,
     LIMITS,
     USERS,
+    fix_message,
     list_message,
     odometry_message,
     point_message,
     running_planner,
 )
 from visualization_msgs.msg import MarkerArray
-
-
-def fix_message(lat, lon, status=0):
-    return NavSatFix(status=NavSatStatus(status=status), latitude=lat, longitude=lon)
 
 
 def watch_users(planner):

@@ -118,7 +118,7 @@ def test_parameters_change_at_run_time_and_bad_ones_are_rejected_with_the_reason
             ("slots", "many", "slots: expected a finite number"),
             ("slot_s", None, "slot_s: cannot be deleted"),
             ("average_power_w", 0.1, "total_power_w is set"),
-            ("fence", [0, 0, 9, 0, 3, 3, 0, 9], "fence: must be convex"),
+            ("fence", [0, 0, 9, 9, 9, 0, 0, 9], "crosses itself"),
             ("frame_id", "", "frame_id: needs 1 to"),
         ]:
             result = planner.set(name, value)

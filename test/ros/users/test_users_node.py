@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PointStamped, PoseArray
 from sensor_msgs.msg import NavSatFix
-from support.planner import running_planner
+from support.planner import LATCHED, fix_message, running_planner
 
 from uav_ao_planner.ros.users.sources import random_walk, replayed, standing
 
@@ -73,3 +73,23 @@ def test_a_missing_file_is_one_line_and_exit_2(tmp_path):
         users = graph.start("users", file="nowhere.csv")
         assert users.wait() == 2
         assert "nowhere.csv" in users.output and "Traceback" not in users.output
+
+
+def test_an_absent_track_keeps_its_number_in_a_list(tmp_path):
+    rows = [f"{999 if index == 1 else 0},p{index},{index},0" for index in range(201)]
+    (tmp_path / "tracks.csv").write_text("\n".join(["t,id,x,y", *rows]))
+    with Graph(tmp_path) as graph:
+        lists = graph.record(PoseArray, "users")
+        graph.start("users", tracks="tracks.csv")
+        east_m = [pose.position.x for pose in graph.wait_for(lambda: lists, "the list")[0].poses]
+    assert np.array_equal(east_m, [0, np.nan, *range(2, 201)], equal_nan=True)
+
+
+def test_users_about_an_origin_stay_on_the_ground_when_the_vehicle_has_another(tmp_path):
+    pytest.importorskip("pyproj", reason="an origin needs pyproj")
+    (tmp_path / "users.csv").write_text("id,x,y\na,10,0\n")
+    with Graph(tmp_path) as graph:
+        seen = graph.record(PointStamped, "users/a/position")
+        graph.publisher(NavSatFix, "origin", LATCHED).publish(fix_message(0.0, 10.001))
+        graph.start("users", file="users.csv", origin=[0.0, 10.0])
+        graph.wait_for(lambda: seen and abs(seen[-1].point.x + 101.32) < 0.01, "the moved user")

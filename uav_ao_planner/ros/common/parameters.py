@@ -8,9 +8,8 @@ Every parameter is dynamically typed, so that `50` and `"5e-06"` are taken for a
 
 from __future__ import annotations
 
-import difflib
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,7 @@ from rclpy.parameter import Parameter
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.scenario_fields import KEYS
 from uav_ao_planner.model.settings import MAX_ID_LENGTH, SETTINGS, Setting
+from uav_ao_planner.model.spelling import nearest_key
 from uav_ao_planner.ros.common import params_files, process
 from uav_ao_planner.ros.common.params_files import Section
 
@@ -58,6 +58,7 @@ class Option:
     parse: Callable[[Any, str], Any]
     accepts: str
     read_only: bool = False
+    stored: Callable[[Any], Any] | None = None  # the form in which the node keeps a good value
 
 
 def number(setting: Setting, default: float | None, read_only: bool = False) -> Option:
@@ -80,6 +81,28 @@ def scenario_number(name: str, read_only: bool = False) -> Option:
 def text(name: str, default: str, help: str, read_only: bool = False) -> Option:
     """Any text."""
     return Option(name, default, help, _text, "text", read_only)
+
+
+def file_path(name: str, help: str) -> Option:
+    """The path of a file, or None."""
+
+    def parse(value: Any, name: str) -> str | None:
+        return None if is_unset(value) else _text(value, name)
+
+    return Option(name, UNSET, help, parse, f"a file, or {UNSET}")
+
+
+def choice(name: str, words: Sequence[str], help: str) -> Option:
+    """One of some words, the first by default. If `none` is among them, it gives None."""
+
+    def parse(value: Any, name: str) -> str | None:
+        if UNSET in words and is_unset(value):
+            return None
+        if not isinstance(value, str) or value not in words:
+            raise InputError(f"{name}: {reprlib.repr(value)} is not one of {', '.join(words)}")
+        return value
+
+    return Option(name, words[0], help, parse, ", ".join(words))
 
 
 def flag(name: str, default: bool, help: str, read_only: bool = False) -> Option:
@@ -140,6 +163,7 @@ class Parameters:
             )
             value = given.get(name, option.default)
             option.parse(value, name)
+            value = option.stored(value) if option.stored else value
             node.declare_parameter(name, value, descriptor, ignore_override=True)
         if check:
             check(self.values, set())
@@ -197,7 +221,7 @@ class Parameters:
     def _may_be_for_others(self, name: str, section: Section) -> bool:
         """The nodes may share a file, so under a wildcard only a near miss is surely a mistake."""
         shared = "*" in section.node_name and not section.source.startswith("-p ")
-        misspelt = name not in KEYS and difflib.get_close_matches(name, self._options, cutoff=0.8)
+        misspelt = name not in KEYS and nearest_key(name, self._options)
         return shared and not misspelt
 
     def _set_built_in(self, name: str, value: Any) -> list[str]:
@@ -222,6 +246,11 @@ class Parameters:
                 self._check({**self.values, **changed}, set(changed))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        for index, parameter in enumerate(parameters):
+            option = self._options.get(parameter.name)
+            # rclpy goes on to store this very list; Humble has no other way to amend a value.
+            if option and option.stored and isinstance(parameter.value, str):
+                parameters[index] = Parameter(option.name, value=option.stored(parameter.value))
         if changed:
             if self._on_change:
                 self._on_change()

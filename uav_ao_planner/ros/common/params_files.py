@@ -7,7 +7,6 @@ the launch file read these themselves. Nothing here needs ROS.
 
 from __future__ import annotations
 
-import difflib
 import json
 import os
 import re
@@ -19,6 +18,7 @@ from typing import Any
 import yaml
 
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.spelling import nearest_key
 
 EVERY_NODE = "/**"
 # rclpy declares these on every node, and `ros2 param dump` lists them.
@@ -79,9 +79,10 @@ def read_file(path: str) -> list[Section]:
     folder = os.path.dirname(os.path.abspath(path))
     for _, values in found:
         for name in _MAY_BE_PATHS:
-            value = values.get(name)
-            if isinstance(value, str) and os.path.isfile(beside := os.path.join(folder, value)):
-                values[name] = beside
+            if isinstance(value := values.get(name), list):
+                values[name] = [_beside(folder, item) for item in value]
+            elif value is not None:
+                values[name] = _beside(folder, value)
     return [Section(path, heading, values) for heading, values in found]
 
 
@@ -142,9 +143,9 @@ def unused_note(section: Section, nodes: Iterable[str]) -> str:
 
 def unknown_note(name: str, known: Collection[str]) -> str:
     """Return the warning for a name that is no parameter."""
-    near = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
+    near = nearest_key(name, known)
     return f"ignoring the unknown parameter '{name}'" + (
-        f"; did you mean '{near[0]}'?" if near else ""
+        f"; did you mean '{near}'?" if near else ""
     )
 
 
@@ -170,6 +171,11 @@ def as_ros_value(value: Any) -> Any:
     if isinstance(value, (list, Mapping)):
         return json.dumps(value, default=list, ensure_ascii=False)
     return value
+
+
+def _beside(folder: str, value: Any) -> Any:
+    is_there = isinstance(value, str) and os.path.isfile(os.path.join(folder, value))
+    return os.path.join(folder, value) if is_there else value
 
 
 def _exactness(section: Section) -> tuple[int, bool]:

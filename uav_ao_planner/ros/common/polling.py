@@ -12,7 +12,7 @@ from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
 from uav_ao_planner.model.errors import InputError
@@ -39,6 +39,9 @@ class PolledTopic:
     ) -> None:
         self.name = name
         self.message_type = message_type
+        self.latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        self._last: bytes | None = None
+        self._again = False
         self._node, self._depth, self._max_bytes = node, depth, max_bytes
         qos = copy.copy(qos)
         qos.depth = depth
@@ -49,13 +52,21 @@ class PolledTopic:
 
     def take(self) -> Iterator[bytes]:
         """Yield what has arrived, oldest first, still serialised."""
+        again, self._again = self._again, False
         for _ in range(self._depth):
             # What an executor does; the call is the same from Humble on.
             with self._subscription.handle:
                 taken = self._subscription.handle.take_message(self.message_type, True)
             if taken is None:
-                return
+                break
+            self._last, again, self._again = taken[0], False, False
             yield taken[0]
+        if again and self._last is not None:
+            yield self._last
+
+    def offer_again(self) -> None:
+        """Let the next `take` yield the last message once more, unless a newer one has come."""
+        self._again = True
 
     def decode(self, data: bytes) -> Any:
         """Return the message, unless it is too large to be worth reading or is damaged."""

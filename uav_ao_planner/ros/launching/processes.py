@@ -10,10 +10,13 @@ from typing import Any
 
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.ros.common import params_files, topics
+from uav_ao_planner.ros.common.parameters import is_unset
 from uav_ao_planner.ros.launching import arguments, parameters
 from uav_ao_planner.ros.launching.arguments import GAZEBO_COMMANDS
 
 PACKAGE = "uav_ao_planner"
+# With a vehicle, unless margin_m is set: in calm air PX4 strays 4 m from its plan, ArduCopter 1 m.
+VEHICLE_MARGIN_M = 5.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ def processes_for(
         # Only the planner may come back: the follower flies its last loop meanwhile, whereas a new
         # bridge would engage a second time.
         name = node.rpartition("/")[2]
+        if name == "planner" and vehicle != "none" and is_unset(settings.get("margin_m")):
+            settings["margin_m"] = VEHICLE_MARGIN_M
         add(PACKAGE, name, settings, respawn=name == "planner" and vehicle != "none")
     if vehicle == "gazebo":
         _require("ros_gz_bridge", packages, "vehicle:=gazebo", "ros-gz")
@@ -127,11 +132,12 @@ def _clock_parameter(given: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _mavros_remappings(namespace: str) -> list[tuple[str, str]]:
-    """Both topics are ENU, in the frame `map`; MAVROS turns them to and from NED."""
+    """Places are ENU, in the frame `map`; MAVROS turns them to and from NED."""
     prefix = namespace.rstrip("/")
     return [
         (topics.ODOM, f"{prefix}/local_position/odom"),
         (topics.SETPOINT_POSE, f"{prefix}/setpoint_position/local"),
+        (topics.BATTERY, f"{prefix}/battery"),
     ]
 
 

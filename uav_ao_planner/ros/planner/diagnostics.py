@@ -6,32 +6,39 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from uav_ao_planner.ros.planner.inputs import Inputs
+from uav_ao_planner.flight.replan.replanner import Update
+from uav_ao_planner.model import strays
+from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.planner.situation import Situation
 from uav_ao_planner.ros.planner.worker import Progress
 from uav_ao_planner.solver import backend
 
 MOST_RATES_LISTED = 100
 
 
-def status(name: str, waiting_for: str, inputs: Inputs, progress: Progress) -> DiagnosticStatus:
+def status(
+    name: str, waiting_for: str, concerns: list[str], situation: Situation, progress: Progress
+) -> DiagnosticStatus:
     """Return the level, one line that says all that is wrong, and the figures."""
-    faults = concerns(waiting_for, inputs, progress)
-    if warning := inputs.recent_warning:
-        faults.append(warning)
+    faults = [*concerns, *filter(None, [situation.intake.recent_warning])]
     level = DiagnosticStatus.WARN if faults else DiagnosticStatus.OK
+    figures = _input_figures(waiting_for, situation, progress)
+    if progress.update:
+        figures |= {"plan_stamp_ns": progress.stamp_ns, "tick_to_plan_s": progress.tick_to_plan_s}
+        figures |= _plan_figures(progress.update)
     return DiagnosticStatus(
         level=DiagnosticStatus.ERROR if progress.failure else level,
         name=name,
         hardware_id="uav_ao_planner",
-        message="; ".join(faults) or all_is_well(inputs),
+        message="; ".join(faults) or all_is_well(situation, progress),
         values=[
             KeyValue(key=key, value=f"{value:.9g}" if isinstance(value, float) else str(value))
-            for key, value in _figures(waiting_for, inputs, progress).items()
+            for key, value in figures.items()
         ],
     )
 
 
-def concerns(waiting_for: str, inputs: Inputs, progress: Progress) -> list[str]:
+def concerns(waiting_for: str, situation: Situation, progress: Progress) -> list[str]:
     """Return what an operator should know of the planner's state, the worst first."""
     update, found = progress.update, []
     stands = "; the last good plan stands" if update else ""
@@ -43,49 +50,74 @@ def concerns(waiting_for: str, inputs: Inputs, progress: Progress) -> list[str]:
         found.append(f"waiting for {waiting_for}{stands}")
     if progress.late:
         found.append(f"a plan came too late to be flown, and was dropped{stands}")
-    if inputs.last_odometry and not inputs.vehicle:
-        found.append("odometry is lost")
-    if inputs.users.assumed_origin and inputs.last_odometry:
-        found.append("no origin: GPS users are placed about their centre, not the vehicle's origin")
+    found += situation.concerns()
+    if update:
+        found += update.concerns
+        if update.sortie == topics.SERVING:
+            found += strays.loner_warnings(update.plan.scenario) + strays.power_warnings(
+                update.plan
+            )
+        elif found:
+            found.append(_sortie_in_words(update))
     return found
 
 
-def all_is_well(inputs: Inputs) -> str:
+def all_is_well(situation: Situation, progress: Progress) -> str:
     """Return the state when there is no concern."""
-    count = len(inputs.users)
-    return f"planning for {count} user{'' if count == 1 else 's'}"
+    count, update = len(situation.inputs.users().user_ids), progress.update
+    ending = f"; {_sortie_in_words(update)}" if update and update.sortie != topics.SERVING else ""
+    return f"planning for {count} user{'' if count == 1 else 's'}{ending}"
 
 
-def _figures(waiting_for: str, inputs: Inputs, progress: Progress) -> dict[str, Any]:
-    origin = inputs.origin or inputs.users.assumed_origin
-    figures: dict[str, Any] = {
+def _sortie_in_words(update: Update) -> str:
+    doing = "at home" if update.sortie == topics.HOME else "returning home"
+    return f"{doing} ({update.return_reason})"
+
+
+def _input_figures(waiting_for: str, situation: Situation, progress: Progress) -> dict[str, Any]:
+    inputs, origin, battery = situation.inputs, situation.site().origin, situation.news.battery
+    return {
         "waiting_for": waiting_for,
-        "users": len(inputs.users),
+        "users": len(inputs.users().user_ids),
+        "set_aside": ", ".join(list(inputs.users().set_aside)[:MOST_RATES_LISTED]),
         "user_topics": len(inputs.user_topics.open),
         "odometry": "fresh" if inputs.vehicle else "lost" if inputs.last_odometry else "none",
         "origin": f"{origin.lat:.8f}, {origin.lon:.8f}" if origin else "none",
+        "airspace": str(situation.site().template.airspace),
+        "battery": round(battery.left, 4) if battery else "none",
         "backend": backend.active_name(),
         "plans": progress.plans,
         "unsolved": progress.failures,
         "late_plans": progress.late_plans,
-        "dropped_messages": inputs.dropped,
+        "dropped_messages": situation.intake.dropped,
     }
-    if (update := progress.update) is None:
-        return figures
+
+
+def _plan_figures(update: Update) -> dict[str, Any]:
     plan = update.plan
-    figures |= {
-        "plan_stamp_ns": progress.stamp_ns,
+    figures: dict[str, Any] = {
         "status": plan.status,
         "min_rate_bps": plan.min_rate_bps,
         "iterations": plan.iterations,
         "solve_time_s": plan.solve_time_s,
-        "tick_to_plan_s": progress.tick_to_plan_s,
         "lead_in_slots": update.route.lead_in_slots,
         "restart": update.restart,
+        "sortie": update.sortie,
     }
-    if update.way_back:
-        figures["way_back"] = ", ".join(update.way_back)
-    if update.tracking_error_m is not None:
-        figures["tracking_error_m"] = update.tracking_error_m
-    rates = zip(plan.user_ids, plan.rates_bps[:MOST_RATES_LISTED].tolist(), strict=False)
-    return figures | {f"rate_bps/{user_id}": rate_bps for user_id, rate_bps in rates}
+    if_any = {
+        "way_back": ", ".join(update.way_back) or None,
+        "tracking_error_m": update.tracking_error_m,
+        "model_error_db": update.model_error_db,
+        "speed_share": update.speed_share if update.speed_share < 1 else None,
+        "return_reason": update.return_reason or None,
+        "home_in_s": update.home_in_s,
+    }
+    figures |= {key: value for key, value in if_any.items() if value is not None}
+    by_user = {"rate_bps": plan.rates_bps}
+    if plan.band_share is not None:
+        by_user["longest_wait_s"] = plan.longest_wait_s
+        figures["longest_wait_s"] = float(by_user["longest_wait_s"].max())
+    for key, values in by_user.items():
+        listed = zip(plan.user_ids, values[:MOST_RATES_LISTED].tolist(), strict=False)
+        figures |= {f"{key}/{user_id}": value for user_id, value in listed}
+    return figures

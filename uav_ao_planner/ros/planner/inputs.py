@@ -1,35 +1,33 @@
-"""What the planner hears: users, odometry and the origin. A bad message is dropped and reported."""
+"""Where things are, as the planner hears it: users, odometry and the origin."""
 
 from __future__ import annotations
 
 import math
-import reprlib
-import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PointStamped, PoseArray, PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 
 from uav_ao_planner.flight.replan.replanner import VehicleState
-from uav_ao_planner.flight.tracking import UserTracker
+from uav_ao_planner.flight.selection import Selection, Selector
+from uav_ao_planner.flight.tracking import Fix, UserTracker
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin
-from uav_ao_planner.model.settings import LATITUDE, LONGITUDE, MAX_USERS, VELOCITY
+from uav_ao_planner.model.settings import LATITUDE, LONGITUDE, VELOCITY
+from uav_ao_planner.model.strays import fix_fault
 from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.frames import Frames
 from uav_ao_planner.ros.common.messages import stamp_ns
 from uav_ao_planner.ros.common.polling import PolledTopic
 from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.follower.messages import read_odometry
 from uav_ao_planner.ros.planner.discovery import MAX_POSITION_BYTES, UserTopics
+from uav_ao_planner.ros.planner.intake import Intake
 from uav_ao_planner.ros.planner.settings import Settings
-
-_POSE_BYTES = 56
-_WARNING_WINDOW_S = 5.0
-_MOST_WARNINGS = 10  # in a window
 
 
 class Inputs:
@@ -38,38 +36,36 @@ class Inputs:
     Times are seconds since `epoch_ns`, so that a float holds them to the nanosecond.
     """
 
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, intake: Intake, frames: Frames) -> None:
         self.settings = settings
-        self.users = UserTracker(settings.max_users)
-        self.user_topics = UserTopics(node, self._warn)
+        self.tracker = UserTracker(settings.max_users)
+        self.user_topics = UserTopics(node, intake.warn)
         self.epoch_ns = 0
         self.now_s = 0.0
-        self.dropped = 0
         self.last_odometry: VehicleState | None = None
+        self.heard_origin: Origin | None = None
+        self._intake, self._frames = intake, frames
+        self._selector = Selector()
+        self._selection: Selection | None = None
         self._odometry_heard_s = -math.inf
-        self._heard_origin: Origin | None = None
-        self._logger = node.get_logger()
-        self._warned: set[tuple[str, str]] = set()
-        self._window_began_s = -math.inf
-        self._last_warning = (-math.inf, "")
         small = partial(PolledTopic, node, max_bytes=MAX_POSITION_BYTES)
-        list_bytes = MAX_POSITION_BYTES + MAX_USERS * _POSE_BYTES
         self.odom_topic = small(Odometry, topics.ODOM, topics.INPUT_QOS, 2)
-        self._readers: list[tuple[PolledTopic, Callable[[Any], None]]] = [
-            (self.odom_topic, self._on_odometry),
-            (
-                PolledTopic(node, PoseArray, topics.USERS, topics.INPUT_QOS, 2, list_bytes),
-                self._on_list,
-            ),
-            # Only the first gets a latched message, and only the second matches every publisher.
-            (small(NavSatFix, topics.ORIGIN, topics.LATCHED_QOS, 1), self._on_origin),
-            (small(NavSatFix, topics.ORIGIN, topics.INPUT_QOS, 1), self._on_origin),
+        # Only the first gets a latched message, and only the second matches every publisher.
+        self._origin_topics = [
+            small(NavSatFix, topics.ORIGIN, qos, 1)
+            for qos in (topics.LATCHED_QOS, topics.INPUT_QOS)
         ]
 
     @property
     def origin(self) -> Origin | None:
-        """The parameter, or else what the topic last said."""
-        return self.settings["origin"] or self._heard_origin
+        """Where the vehicle has x = y = 0, if it says; or else the parameter."""
+        return self.heard_origin or self.settings["origin"]
+
+    @property
+    def assumed_origin(self) -> Origin | None:
+        """What stands in for an origin that is not known, once there are users in degrees."""
+        self.users()
+        return self._selector.assumed_origin
 
     @property
     def vehicle(self) -> VehicleState | None:
@@ -77,96 +73,91 @@ class Inputs:
         fresh = self.now_s - self._odometry_heard_s <= self.settings["odom_timeout_s"]
         return self.last_odometry if fresh else None
 
-    @property
-    def recent_warning(self) -> str:
-        """What was last dropped and why, for a few seconds."""
-        time_s, text = self._last_warning
-        return text if time.monotonic() - time_s < _WARNING_WINDOW_S else ""
+    def users(self) -> Selection:
+        """Return whom to serve, as of the last poll."""
+        if self._selection is None:
+            self._selection = self._selector.select(
+                self.tracker.sightings(self.now_s),
+                self.origin,
+                self.last_odometry.position_m if self.last_odometry else None,
+                self.settings["max_user_range_m"],
+                self.settings.mapped_ids,
+            )
+        return self._selection
 
     def start_afresh(self, epoch_ns: int) -> None:
-        """Forget everything that has a time or a frame."""
+        """Forget everything that has a time or a frame. What is latched is read again."""
         self.epoch_ns, self.now_s = epoch_ns, 0.0
-        self.users.clear()
-        self.last_odometry = None
-        for topic in self.user_topics.open.values():
-            topic.heard_s = 0.0
+        self.tracker.clear()
+        self._frames.forget()
+        self.last_odometry = self._selection = None
+        self.user_topics.start_afresh()
 
     def poll(self, now_ns: int) -> None:
         """Read what has arrived, and time out the silent."""
-        self.now_s = (now_ns - self.epoch_ns) / NS_PER_S
-        self.users.max_users = self.settings.max_users
-        self.users.expire(self.now_s, self.settings["user_timeout_s"])
-        for reader, handle in self._readers:
-            self._read(reader, handle)
-        for user_id, topic in self.user_topics.open.items():
-            if self._read(topic.reader, partial(self._on_position, user_id)):
+        self.now_s, self._selection = (now_ns - self.epoch_ns) / NS_PER_S, None
+        read, user_topics = self._intake.read, self.user_topics
+        self.tracker.max_users = self.settings.max_users
+        self.tracker.expire(self.now_s, self.settings["user_timeout_s"], *user_topics.latched())
+        read(self.odom_topic, self._on_odometry)
+        for reader in self._origin_topics:
+            read(reader, self._on_origin)
+        read(user_topics.list_reader, self._on_list)
+        for user_id, topic in user_topics.open.items():
+            if read(topic.reader, partial(self._on_position, user_id)):
                 topic.heard_s = self.now_s
 
     def discover(self) -> None:
         """Open and close user topics. Call `poll` first, or a topic's last words are lost."""
         most, timeout_s = self.settings["max_user_topics"], self.settings["user_timeout_s"]
-        self.user_topics.refresh(self.now_s, most, timeout_s)
+        self.user_topics.refresh(self.now_s, most, timeout_s, self.tracker)
 
-    def _read(self, reader: PolledTopic, handle: Callable[[Any], None]) -> bool:
-        """Handle each waiting message, and return whether any was good."""
-        good = False
-        for data in reader.take():
-            try:
-                handle(reader.decode(data))
-                good = True
-            except InputError as error:
-                self.dropped += 1
-                self._warn(reader.name, str(error))
-        return good
-
-    def _warn(self, topic: str, reason: str) -> None:
-        """Log once a window for each topic and cause; rclpy's throttle would hide all but one."""
-        now_s = time.monotonic()
-        self._last_warning = now_s, f"ignoring {topic}: {reason.removeprefix(f'{topic}: ')}"
-        if now_s - self._window_began_s > _WARNING_WINDOW_S:
-            self._window_began_s, self._warned = now_s, set()
-        key = topic, reason.partition(":")[0]
-        if key not in self._warned and len(self._warned) < _MOST_WARNINGS:
-            self._warned.add(key)
-            self._logger.warning(self._last_warning[1])
-
-    def _check_frame(self, message: Any) -> None:
-        """A blank frame, as `ros2 topic pub` leaves it, is taken to be ours."""
-        frame, ours = message.header.frame_id, self.settings["frame_id"]
-        if frame and frame.lstrip("/") != ours.lstrip("/"):
-            raise InputError(f"wrong frame: {reprlib.repr(frame)}, but frame_id is '{ours}'")
+    def _in_our_frame(self, message: Any, points: list[Any]) -> list[Any]:
+        places_m = [(point.x, point.y, point.z) for point in points]
+        if (placement := self._frames.placement(message.header, self.settings["frame_id"])) is None:
+            return places_m
+        given_m = np.array(places_m).reshape(-1, 3)
+        given_m[~np.isfinite(given_m[:, 2]), 2] = 0.0  # an unknown height must not spoil x and y
+        with np.errstate(all="ignore"):
+            return placement.point_m(given_m).tolist()
 
     def _on_position(self, user_id: str, message: Any) -> None:
         if isinstance(message, NavSatFix):
-            return self.users.report_fix(user_id, *_fix(message), self.now_s)
-        self._check_frame(message)
+            variance_m2 = float(np.fmax(*message.position_covariance[[0, 4]]))
+            fix = Fix(_degrees(message), geographic=True, variance_m2=variance_m2)
+            return self.tracker.report(user_id, fix, self.now_s)
         if isinstance(message, PointStamped):
-            point = message.point
+            point, variance_m2 = message.point, 0.0
+        elif isinstance(message, PoseStamped):
+            point, variance_m2 = message.pose.position, 0.0
         else:
-            point = (message if isinstance(message, PoseStamped) else message.pose).pose.position
-        self.users.report(user_id, point.x, point.y, self.now_s)
+            point = message.pose.pose.position
+            variance_m2 = float(np.fmax(*message.pose.covariance[[0, 7]]))
+        ((x, y, z),) = self._in_our_frame(message, [point])
+        self.tracker.report(user_id, Fix((x, y), z_m=z, variance_m2=variance_m2), self.now_s)
 
     def _on_list(self, message: PoseArray) -> None:
-        self._check_frame(message)
-        places_m = [(pose.position.x, pose.position.y) for pose in message.poses]
-        self.users.report_list(places_m, self.now_s)
+        points = [pose.position for pose in message.poses]
+        self.tracker.report_list(self._in_our_frame(message, points), self.now_s)
 
     def _on_origin(self, message: NavSatFix) -> None:
-        self._heard_origin = _fix(message)
+        if fault := fix_fault(origin := _degrees(message)):
+            raise InputError(fault)
+        self.heard_origin = origin
 
     def _on_odometry(self, message: Odometry) -> None:
-        self._check_frame(message)
+        placement = self._frames.placement(message.header, self.settings["frame_id"])
         # A stamp that is blank, or from another clock, gives way to the time of arrival.
         time_s = (stamp_ns(message.header.stamp) - self.epoch_ns) / NS_PER_S
         if abs(time_s - self.now_s) > self.settings["odom_timeout_s"]:
             time_s = self.now_s
-        state = read_odometry(message, time_s)
+        state = read_odometry(message, time_s, placement)
         VELOCITY.parse(math.hypot(*state.velocity_mps), "speed")
         self.last_odometry = VehicleState(time_s, state.position_m, state.velocity_mps)
         self._odometry_heard_s = self.now_s
 
 
-def _fix(message: NavSatFix) -> Origin:
+def _degrees(message: NavSatFix) -> Origin:
     if message.status.status < 0:
         raise InputError(f"no fix: status is {message.status.status}")
     return Origin(LATITUDE.parse(message.latitude), LONGITUDE.parse(message.longitude))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
-import math
+import re
 import sys
 import time
+from collections.abc import Mapping
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
@@ -20,10 +22,9 @@ from uav_ao_planner.ros.common.parameters import Parameters
 from uav_ao_planner.ros.common.process import run_node
 from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.planner import diagnostics as planner_diagnostics
-from uav_ao_planner.ros.planner import settings as planner_settings
-from uav_ao_planner.ros.planner.inputs import Inputs
 from uav_ao_planner.ros.planner.markers import plan_markers
 from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
+from uav_ao_planner.ros.planner.situation import Change, Situation
 from uav_ao_planner.ros.planner.worker import Job, Worker
 
 # All in wall time, so that the node still explains itself while a simulated clock stands still.
@@ -31,44 +32,37 @@ POLL_PERIOD_S = 0.1
 DISCOVERY_PERIOD_S = 0.3
 REPORT_PERIOD_S = 1.0
 LOG_PERIOD_S = 2.0
-ODOM_GRACE_S = 3.0  # how long an odometry publisher that has sent nothing holds up the first plan
 
 MOST_POLLING_SHARE = 0.2  # of a core, however many messages come
 
 
 class PlannerNode(Node):
-    """Decides when to plan. `Inputs` knows what for, and `Worker` does it."""
+    """Decides when to plan. `Situation` knows what for, and `Worker` does it."""
 
     def __init__(self) -> None:
         super().__init__("planner")
         self._settings_changed = False
-        self._parameters_in_use = Parameters(
-            self, OPTIONS, planner_settings.check, self._on_parameter_change
-        )
-        self._settings = Settings(self._parameters_in_use.values)
-        self._inputs = Inputs(self, self._settings)
+        self._checked: Settings | None = None
+        self._parameters_in_use = Parameters(self, OPTIONS, self._check, self._on_parameter_change)
+        self._situation = situation = Situation(self, self._accepted_settings())
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED_QOS)
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
-        self._worker = Worker(self, self.create_guard_condition(self._on_progress).trigger)
+        on_progress = self.create_guard_condition(self._on_progress).trigger
+        self._worker = Worker(self, situation.news.readings, on_progress)
         self._drawn: Update | None = None
-        self._logged = self._logged_airspace = ""
+        self._logged = ""
         self._due_s: dict[str, float] = {}
-        self._odom_offered_s = math.inf
         self._users_before = self._now_ns = 0
         self._simulated = self._plan_wanted = False
         self._start_afresh()
-        self._timer = self.create_timer(self._settings["replan_period_s"], self._replan)
+        self._timer = self.create_timer(situation.settings["replan_period_s"], self._replan)
         self.create_timer(
             POLL_PERIOD_S, self._attend, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
         self.create_service(Trigger, topics.REPLAN, self._on_replan_request)
-        self._log_airspace()
-        if self._settings["total_power_w"] and self._settings["average_power_w"]:
-            self.get_logger().info("total_power_w takes the place of average_power_w")
-        if self._settings["max_accel_mps2"] is None:
-            self.get_logger().warning("no max_accel_mps2: plans may turn harder than a vehicle can")
+        self.create_service(Trigger, topics.RETURN_HOME, self._on_return_request)
         # A full collection over all that the imports made would stall a plan for tens of ms.
         gc.freeze()
 
@@ -81,19 +75,48 @@ class PlannerNode(Node):
         """Hand the worker a job; or return what is missing."""
         tick_s = time.perf_counter()
         self._catch_up()
-        if not (missing := self._waiting_for()):
-            inputs = self._inputs
-            users = inputs.users.present(inputs.origin)
-            job = Job(tick_s, inputs.epoch_ns, inputs.now_s, self._settings, *users, inputs.vehicle)
-            self._worker.submit(job)
-            self._plan_wanted = False
-        return missing
+        situation = self._situation
+        if situation.has_lost_its_place(self._worker.progress.update):
+            self._worker.start_afresh()
+        users, missing = situation.to_plan_for(self._worker.progress.update)
+        if users is None:
+            return missing
+        inputs, reports = situation.inputs, situation.news.reports()
+        site, vehicle = situation.site(), inputs.vehicle
+        self._worker.submit(
+            Job(tick_s, inputs.epoch_ns, inputs.now_s, site, users, vehicle, reports)
+        )
+        self._plan_wanted = False
+        return ""
 
     def _on_replan_request(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
         missing = self._replan()
         reply.success = not missing
         reply.message = f"waiting for {missing}" if missing else "replanning"
         return reply
+
+    def _on_return_request(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
+        if self._worker.progress.update is None:
+            reply.success, reply.message = False, "there is no plan yet, so no flight to end"
+            return reply
+        self._situation.news.return_home = True
+        missing = self._replan()
+        reply.success = not missing
+        reply.message = f"waiting for {missing} to return" if missing else "returning home"
+        return reply
+
+    def _check(self, values: Mapping[str, Any], changed: set[str]) -> None:
+        """Keep what checking has made, as it may have read large files."""
+        settings = Settings(values, self._checked, frozenset(changed))
+        if "altitude_m" in changed:
+            self._situation.check_descent(settings)
+        self._checked = settings
+
+    def _accepted_settings(self) -> Settings:
+        values = self._parameters_in_use.values
+        if self._checked is None or self._checked.values != values:  # another callback refused
+            self._checked = Settings(values)
+        return self._checked
 
     def _on_parameter_change(self) -> None:
         self._worker.cancel()  # the plan being solved may break the new limits
@@ -110,9 +133,9 @@ class PlannerNode(Node):
             return
         self._catch_up()
         if self._is_due("discovery", DISCOVERY_PERIOD_S):
-            self._inputs.discover()
+            self._situation.inputs.discover()
             # Users who start together are found over a moment; the first plan is for them all.
-            settled, self._users_before = self._users_before, len(self._inputs.users)
+            settled, self._users_before = self._users_before, len(self._situation.inputs.tracker)
             if self._plan_wanted and settled == self._users_before:
                 self._replan()
         if self._is_due("report", REPORT_PERIOD_S):
@@ -128,7 +151,7 @@ class PlannerNode(Node):
     def _catch_up(self) -> None:
         """Take in new settings, a jump of the clock, and the waiting messages."""
         if self._settings_changed:
-            self._apply(Settings(self._parameters_in_use.values))
+            self._apply(self._accepted_settings())
         now_ns = self.get_clock().now().nanoseconds
         if now_ns < self._now_ns or self._simulated != self.get_parameter("use_sim_time").value:
             self.get_logger().warning("the clock jumped; starting afresh")
@@ -138,69 +161,54 @@ class PlannerNode(Node):
             self._start_afresh()
         else:
             self._now_ns = now_ns
-        self._inputs.poll(self._now_ns)
+        change = self._situation.poll(self._now_ns, self._worker.progress.update)
+        if change is Change.NEW_SORTIE:
+            self._worker.start_afresh()
+        elif change is Change.LIMITS:
+            self._worker.cancel()
+        self._plan_wanted |= change is not None
 
     def _apply(self, settings: Settings) -> None:
-        changed = {name for name, value in settings.values.items() if value != self._settings[name]}
-        self._settings = self._inputs.settings = settings
+        before = self._situation.settings
+        changed = {name for name, value in settings.values.items() if value != before[name]}
+        self._situation.apply(settings)
         self._settings_changed, self._plan_wanted = False, True
-        self._log_airspace()
         if "replan_period_s" in changed:
             self._timer.timer_period_ns = round(settings["replan_period_s"] * NS_PER_S)
             self._timer.reset()
         if "frame_id" in changed:
             self._start_afresh()
-        elif "start" in changed and not self._inputs.last_odometry:
+        elif "start" in changed and not self._situation.inputs.last_odometry:
             self._worker.start_afresh()
-
-    def _log_airspace(self) -> None:
-        if (airspace := self._settings.airspace_in_words()) != self._logged_airspace:
-            self._logged_airspace = airspace
-            self.get_logger().info(f"airspace in force: {airspace}")
 
     def _start_afresh(self) -> None:
         self._now_ns = self.get_clock().now().nanoseconds
         self._simulated = self.get_parameter("use_sim_time").value
-        self._inputs.start_afresh(self._now_ns)
+        self._situation.start_afresh(self._now_ns)
         self._worker.start_afresh()
-        self._odom_offered_s = math.inf
         self._plan_wanted = True
-
-    def _waiting_for(self) -> str:
-        """Return the inputs without which there can be no plan."""
-        inputs, missing = self._inputs, []
-        if self._now_ns == 0:
-            missing.append(f"the clock on {topics.CLOCK} (use_sim_time is true)")
-        if not len(inputs.users):
-            root = self.get_namespace().rstrip("/")
-            each = f"{root}/{topics.user_position('<id>')}"
-            missing.append(f"users on {each} or {self.resolve_topic_name(topics.USERS)}")
-        if not inputs.vehicle and not self._worker.progress.update:
-            if self._odom_offered_s == math.inf and inputs.odom_topic.has_publisher():
-                self._odom_offered_s = time.monotonic()
-            expected = 0 <= time.monotonic() - self._odom_offered_s < ODOM_GRACE_S
-            if expected or self._settings["wait_for_odom"]:
-                missing.append(f"odometry on {self.resolve_topic_name(topics.ODOM)}")
-        return " and ".join(missing)
 
     def _report(self) -> None:
         """Publish the diagnostics, the markers of a new plan, and log a change of state."""
-        progress, missing, now = self._worker.progress, self._waiting_for(), self.get_clock().now()
+        situation, progress, now = self._situation, self._worker.progress, self.get_clock().now()
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/")
-        header = Header(stamp=now.to_msg(), frame_id=self._settings["frame_id"])
-        status = planner_diagnostics.status(name, missing, self._inputs, progress)
+        header = Header(stamp=now.to_msg(), frame_id=situation.settings["frame_id"])
+        missing = situation.waiting_for(progress.update)
+        concerns = planner_diagnostics.concerns(missing, situation, progress)
+        status = planner_diagnostics.status(name, missing, concerns, situation, progress)
         self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
         if progress.update and progress.update is not self._drawn:
             self._drawn = progress.update
             self._markers.publish(plan_markers(progress.update.plan, header))
-        concerns = "; ".join(planner_diagnostics.concerns(missing, self._inputs, progress))
-        state = concerns or planner_diagnostics.all_is_well(self._inputs)
-        if state != self._logged and self._is_due("log", LOG_PERIOD_S):
-            self._logged = state
+        state = "; ".join(concerns) or planner_diagnostics.all_is_well(situation, progress)
+        # A figure that drifts is no change of state.
+        gist = re.sub(r"[0-9.]+ (?=k?m\b|s\b|dB)", "", state)
+        if gist != self._logged and self._is_due("log", LOG_PERIOD_S):
+            self._logged = gist
             # rclpy ties a severity to the line that logs.
             if progress.failure:
                 self.get_logger().error(state)
-            elif concerns and not missing:
+            elif len(concerns) > bool(missing):
                 self.get_logger().warning(state)
             else:
                 self.get_logger().info(state)

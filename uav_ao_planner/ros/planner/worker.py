@@ -5,21 +5,23 @@ from __future__ import annotations
 import threading
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 
-from uav_ao_planner.flight.replan.replanner import Replanner, Update, VehicleState
+from uav_ao_planner.flight.replan.replanner import Reading, Replanner, Reports, Update, VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S
-from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.errors import PlannerError
+from uav_ao_planner.flight.selection import Selection
+from uav_ao_planner.model.errors import InputError, PlannerError
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.messages import serialise_route, start_ns
 from uav_ao_planner.ros.common.wire import NS_PER_S
-from uav_ao_planner.ros.planner.settings import Settings
+from uav_ao_planner.ros.planner.site import Site
 from uav_ao_planner.solver import backend
 
 _HEAD_START_S = 0.01
@@ -33,10 +35,10 @@ class Job:
     tick_s: float  # time.perf_counter
     epoch_ns: int
     now_s: float
-    settings: Settings
-    user_ids: tuple[str, ...]
-    users_m: Array
+    site: Site
+    users: Selection
     vehicle: VehicleState | None
+    reports: Reports
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,14 @@ class Worker:
     """Solves the newest job; older ones that it had no time for are dropped.
 
     `on_progress` is called on the worker's thread whenever `progress` has been replaced.
+    The radio's `readings` are taken only as a solve begins, so that a dropped job loses none.
     """
 
-    def __init__(self, node: Node, on_progress: Callable[[], None]) -> None:
+    def __init__(
+        self, node: Node, readings: deque[Reading], on_progress: Callable[[], None]
+    ) -> None:
         self.progress = Progress()
+        self._readings = readings
         self._clock, self._logger, self._on_progress = (
             node.get_clock(),
             node.get_logger(),
@@ -70,8 +76,9 @@ class Worker:
         self._schedules = node.create_publisher(
             JointTrajectory, topics.POWER_SCHEDULE, topics.LATCHED_QOS
         )
+        self._sorties = node.create_publisher(String, topics.SORTIE, topics.LATCHED_QOS)
         self._replanner = Replanner()
-        self._revision = 0
+        self._revision, self._sortie = 0, ""
         self._lock = threading.Condition()
         self._next: Job | None = None
         self._running: Job | None = None
@@ -101,6 +108,7 @@ class Worker:
         with self._lock:
             self.cancel()
             self._replanner = Replanner()
+            self._readings.clear()
             self.progress = replace(self.progress, update=None, failure="", late=False)
 
     def stop(self) -> None:
@@ -121,19 +129,22 @@ class Worker:
                     return
                 job = self._running = self._next
                 self._next, self._busy, replanner = None, True, self._replanner
+                readings = [self._readings.popleft() for _ in range(len(self._readings))]
             try:
-                self._plan(job, replanner)
+                self._plan(job, replanner, job.reports._replace(readings=readings))
             except PlannerError as error:
                 self._fail(job, str(error))
             except Exception as error:  # a fault of ours must not end the planning for good
                 self._fail(job, f"{type(error).__name__}: {error}", traceback.format_exc())
 
-    def _plan(self, job: Job, replanner: Replanner) -> None:
+    def _plan(self, job: Job, replanner: Replanner, reports: Reports) -> None:
         # Not at start-up, where loading the compiled code would compete with the first plan.
         backend.compile_in_background()
-        scenario = job.settings.scenario(job.user_ids, job.users_m)
-        update = replanner.replan(self._now_s(job), scenario, job.vehicle, job.settings.options)
-        last, frame_id = self.progress.update, job.settings["frame_id"]
+        if job.site.failure:
+            raise InputError(job.site.failure)
+        scenario, options = job.site.scenario(job.users), job.site.options
+        update = replanner.replan(self._now_s(job), scenario, job.vehicle, options, reports=reports)
+        last, frame_id = self.progress.update, job.site.settings["frame_id"]
         same = last and abs(last.route.start_time_s - update.route.start_time_s) < SAME_TIME_S
         revision = self._revision + 1 if same else 0
         path, schedule = serialise_route(update.route, frame_id, job.epoch_ns, revision)
@@ -147,6 +158,9 @@ class Worker:
                 self._paths.publish(path)
                 self._schedules.publish(schedule)
                 self._revision = revision
+                if update.sortie != self._sortie:
+                    self._sortie = update.sortie
+                    self._sorties.publish(String(data=update.sortie))
                 self.progress = Progress(
                     update, stamp_ns, time.perf_counter() - job.tick_s,
                     plans=done.plans + 1, failures=done.failures, late_plans=done.late_plans,

@@ -9,20 +9,24 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.geodesy import Origin
 from uav_ao_planner.model.settings import MAX_USERS, Setting
+from uav_ao_planner.model.strays import fix_fault
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.parameter_shapes import ORIGIN
-from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, number, text
+from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, file_path, number, text
 from uav_ao_planner.ros.common.process import run_node
 from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.planner.settings import DEFAULT_USER_TOPICS
 from uav_ao_planner.ros.users import sources as users_sources
+from uav_ao_planner.ros.users.radio import SimulatedRadio
 
 OPTIONS = tuple(
     replace(option, read_only=True)
@@ -34,6 +38,7 @@ OPTIONS = tuple(
         number(Setting("speed_mps", "m/s", 0, 1e3, "Their speed"), 1.2),
         number(Setting("seed", "", 0, 1e9, "The same seed gives the same walk", integer=True), 1),
         number(Setting("rate_hz", "Hz", 0.01, 1e3, "Reports a second from each user"), 2),
+        file_path("truth", "A scenario whose channel gives the readings on link_gain"),
         ORIGIN,
         FRAME_ID,
     )
@@ -47,48 +52,74 @@ class UsersNode(Node):
 
     def __init__(self) -> None:
         super().__init__("users")
-        self._settings = Parameters(self, OPTIONS).values
-        self._crowd = crowd = _crowd(self._settings)
+        self._settings = settings = Parameters(self, OPTIONS).values
+        crowd = _crowd(settings)
         self._began_ns = self._last_ns = 0
+        self._vehicle_origin: Origin | None = None
         self._list = None
         if len(crowd.user_ids) > DEFAULT_USER_TOPICS:
-            self._crowd = crowd.in_metres(self._settings["origin"])
+            crowd = crowd.in_metres(settings["origin"])
+            self._names = [f"u{index}" for index in range(len(crowd.user_ids))]
             self._list = self.create_publisher(PoseArray, topics.USERS, topics.OUTPUT_QOS)
             where = f"as one list on {topics.USERS}, where they are u0, u1, ..."
         else:
             kind = NavSatFix if crowd.geographic else PointStamped
-            tokens = _topic_tokens(crowd.user_ids)
+            self._names = _topic_tokens(crowd.user_ids)
             self._each = [
                 self.create_publisher(kind, topics.user_position(token), topics.OUTPUT_QOS)
-                for token in tokens
+                for token in self._names
             ]
             where = f"on {topics.user_position('<id>')}"
-            pairs = zip(crowd.user_ids, tokens, strict=True)
+            pairs = zip(crowd.user_ids, self._names, strict=True)
             if renamed := [f"{old!r} is {new}" for old, new in pairs if old != new]:
                 where += f"; to make valid topic names, {', '.join(renamed)}"
+        self._crowd, self._origin = crowd, crowd.origin or settings["origin"]
         self.get_logger().info(f"publishing {len(crowd.user_ids)} users {where}")
-        if crowd.weighted:
-            self.get_logger().warning("positions carry no weights; set the planner's `weights`")
-        self.create_timer(1 / self._settings["rate_hz"], self._publish)
+        for lost, what, parameter in (
+            (crowd.weighted, "weights", "weights"),
+            (crowd.has_gains, "gains", "user_gain_db"),
+            (crowd.geographic and crowd.z_m is not None, "heights beside degrees", "user_z_m"),
+        ):
+            if lost:
+                self.get_logger().warning(
+                    f"positions carry no {what}; set the planner's `{parameter}`"
+                )
+        self._radio = None
+        if settings["truth"]:
+            self._radio = SimulatedRadio(self, settings, crowd, self._names)
+        if self._origin or self._radio:
+            self.create_subscription(NavSatFix, topics.ORIGIN, self._on_origin, topics.LATCHED_QOS)
+        self.create_timer(1 / settings["rate_hz"], self._publish)
+
+    def _on_origin(self, message: NavSatFix) -> None:
+        place = Origin(message.latitude, message.longitude)
+        valid = message.status.status >= 0 and abs(place.lat) <= 90 and abs(place.lon) <= 180
+        if valid and not fix_fault(place):
+            self._vehicle_origin = place
 
     def _publish(self) -> None:
         now = self.get_clock().now()
         if self._began_ns == 0 or now.nanoseconds < self._last_ns:
             self._began_ns = now.nanoseconds
-        self._last_ns = now.nanoseconds
-        places = self._crowd.places_at((now.nanoseconds - self._began_ns) / NS_PER_S).tolist()
+        self._last_ns, crowd = now.nanoseconds, self._crowd
+        places = crowd.places_at((now.nanoseconds - self._began_ns) / NS_PER_S)
         header = Header(stamp=now.to_msg(), frame_id=self._settings["frame_id"])
-        if self._list:
-            poses = [Pose(position=Point(x=x, y=y)) for x, y in places if not math.isnan(x)]
-            return self._list.publish(PoseArray(header=header, poses=poses))
-        for publisher, (first, second) in zip(self._each, places, strict=True):
-            if self._crowd.geographic:
-                fix = NavSatStatus(status=NavSatStatus.STATUS_FIX)
-                publisher.publish(
-                    NavSatFix(header=header, status=fix, latitude=first, longitude=second)
-                )
-            elif not math.isnan(first):
-                publisher.publish(PointStamped(header=header, point=Point(x=first, y=second)))
+        if self._radio:
+            self._radio.measure(places, self._origin, self._vehicle_origin)
+        if crowd.geographic:
+            fix = NavSatStatus(status=NavSatStatus.STATUS_FIX)
+            for publisher, (lat, lon) in zip(self._each, places.tolist(), strict=True):
+                publisher.publish(NavSatFix(header=header, status=fix, latitude=lat, longitude=lon))
+            return
+        places_m = users_sources.about(places, self._origin, self._vehicle_origin)
+        z_m = np.zeros(len(places)) if crowd.z_m is None else crowd.z_m
+        points = [Point(x=x, y=y, z=z) for x, y, z in np.column_stack([places_m, z_m]).tolist()]
+        if self._list:  # the absent go out as NaN, so that the others keep their numbers
+            self._list.publish(PoseArray(header=header, poses=[Pose(position=p) for p in points]))
+            return
+        for publisher, point in zip(self._each, points, strict=True):
+            if not math.isnan(point.x):
+                publisher.publish(PointStamped(header=header, point=point))
 
 
 def _crowd(settings: Mapping[str, Any]) -> users_sources.Crowd:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,14 +26,25 @@ class Crowd:
     places_at: Callable[[float], Array]
     geographic: bool = False  # latitude and longitude, not metres
     weighted: bool = False
+    z_m: Array | None = None  # (K,)
+    has_gains: bool = False
+    origin: geodesy.Origin | None = None  # of places in metres, if it is known
 
     def in_metres(self, origin: geodesy.Origin | None) -> Crowd:
         """Return the same users about the origin, which defaults to their centre."""
         if not self.geographic:
             return self
         lat_lon = self.places_at(0.0)
-        places_m = geodesy.to_local_m(lat_lon, origin or geodesy.centre_of(lat_lon))
-        return Crowd(self.user_ids, lambda _: places_m, weighted=self.weighted)
+        origin = origin or geodesy.centre_of(lat_lon)
+        places_m = geodesy.to_local_m(lat_lon, origin)
+        return replace(self, places_at=lambda _: places_m, geographic=False, origin=origin)
+
+
+def about(places_m: Array, given: geodesy.Origin | None, wanted: geodesy.Origin | None) -> Array:
+    """Return metres about one origin as metres about another; unchanged unless both are known."""
+    if given is None or wanted is None or given == wanted:
+        return places_m
+    return geodesy.to_local_m(geodesy.to_lat_lon(places_m, given), wanted)
 
 
 def random_walk(count: int, area_m: float, speed_mps: float, seed: int) -> Crowd:
@@ -60,7 +71,10 @@ def standing(path: str) -> Crowd:
     if Path(path).suffix.lower() in (".yaml", ".yml"):
         scenario = load_scenario(path)
         weighted = bool((scenario.weights != 1).any())
-        return Crowd(scenario.user_ids, lambda _: scenario.users_m, weighted=weighted)
+        return Crowd(
+            scenario.user_ids, lambda _: scenario.users_m, False, weighted, scenario.user_z_m,
+            scenario.user_gain_db is not None, scenario.origin,
+        )  # fmt: skip
     users = read_users(path)
     geographic = any("lat" in user for user in users)
     keys = ("lat", "lon") if geographic else ("x", "y")
@@ -69,7 +83,9 @@ def standing(path: str) -> Crowd:
     places = np.array([[user[key] for key in keys] for user in users], float)
     ids = tuple(str(user.get("id", f"u{index}")) for index, user in enumerate(users))
     weighted = any(user.get("weight", 1) != 1 for user in users)
-    return Crowd(ids, lambda _: places, geographic, weighted)
+    z_m = np.array([user.get("z") or 0.0 for user in users], float)
+    has_gains = any(user.get("gain_db") for user in users)
+    return Crowd(ids, lambda _: places, geographic, weighted, z_m if z_m.any() else None, has_gains)
 
 
 def replayed(path: str, origin: geodesy.Origin | None) -> Crowd:
