@@ -71,7 +71,7 @@ def test_a_node_run_by_hand_takes_a_later_value_of_another_type(tmp_path):
     first, second = tmp_path / "first.yaml", tmp_path / "second.yaml"
     first.write_text(section("/**", fence="none", keep_out="none", origin="none", slots=60))
     second.write_text(
-        section("/**", slots=120.0, fense=1, geofence=2, keep_out=SITE["keep_out"])
+        section("/**", slots=120.0, fense=1, boundary=2, keep_out=SITE["keep_out"])
         + section("planner", fence=SITE["fence"], altitude_m=40, ceiling=3)
         + section("/uav2/planner", start=[1, 2])
     )
@@ -82,7 +82,7 @@ def test_a_node_run_by_hand_takes_a_later_value_of_another_type(tmp_path):
     for words in (
         "unknown parameter 'fense'; did you mean 'fence'?",
         "unknown parameter 'ceiling'",
-        "does not have: geofence",
+        "does not have: boundary",
         "ignoring start in",
     ):
         assert words in process.output
@@ -129,6 +129,8 @@ def test_every_heading_that_names_the_node_applies_in_a_namespace(tmp_path, head
             section("follower", fence=[1]),
             "section follower: ignoring the unknown parameter 'fence'",
         ),
+        ("/**: {ros__parameters: {slots: 3, slots: 4}}", "line 1: slots replaces the one given"),
+        ("/**: {ros__parameters: {start: [1, 2], start.vx: 4}}", "unknown parameter 'start.vx'"),
         (section("/**", wait_for_odom=False), "gives way to the launch arguments"),
         (section("planner", slots=5) + section("/**", slots=6), "gives way to that in planner"),
     ],
@@ -145,13 +147,12 @@ def test_a_setting_that_will_not_apply_is_reported(tmp_path, text, note):
         ("planner:\n  ros_parameters:\n    slots: 3", "line 3: planner/ros_parameters/slots must"),
         ("/**:\n  ros__parameters:\n    slots: 3\n  fence: [1]", "line 4: /\\*\\*/fence must"),
         ("ros__parameters: {slots: 3}", "must stand under a node's name"),
-        ("/**: {ros__parameters: {slots: 3, slots: 4}}", "slots is given twice"),
         ("/**:\n  ros__parameters:\n    fence:\n", "line 3: a value is missing"),
         ("/**: {ros__parameters: {a: &x [1], b: *x}}", "no YAML aliases"),
         ("a: {ros__parameters: {}}\n---\nb: {ros__parameters: {}}", "a single document"),
         ("[" * 5000, "params file"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_a_misshapen_file_starts_nothing(tmp_path, text, reason):
     with pytest.raises(InputError, match=reason):

@@ -14,7 +14,7 @@ from uav_ao_planner.model.errors import InputError, require
 from uav_ao_planner.model.settings import COORDINATE, HEIGHT, LATITUDE, LONGITUDE, MAX_ID_LENGTH
 from uav_ao_planner.model.strays import fix_fault
 
-_M_PER_DEGREE = 111_320.0
+M_PER_DEGREE = 111_320.0
 _USELESS_FIXES = 3  # in a row, after which the last good one no longer stands
 _MISSED_REPORTS = 2.5  # of a slow tracker, after which its user has left
 _PACE_MEMORY_S = 600.0  # the slowest pace that is learnt
@@ -58,8 +58,8 @@ class _User:
         first, second = fix.place
         other_scale = fix.geographic and abs(first - self.last.place[0]) > 10
         if fix.geographic != self.last.geographic or other_scale or not self.steadied:
-            east = _M_PER_DEGREE * max(math.cos(math.radians(first)), 1e-3)
-            self.scale = (_M_PER_DEGREE, east) if fix.geographic else (1.0, 1.0)
+            east = M_PER_DEGREE * max(math.cos(math.radians(first)), 1e-3)
+            self.scale = (M_PER_DEGREE, east) if fix.geographic else (1.0, 1.0)
             self.steadied = None
         elif abs(fix.z_m - self.last.z_m) < _HEIGHT_STEP_M:
             fix = fix._replace(z_m=self.last.z_m)

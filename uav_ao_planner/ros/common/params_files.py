@@ -38,6 +38,7 @@ class Section:
     source: str
     heading: str
     values: Mapping[str, Any]
+    repeats: Sequence[str] = ()  # of each key that is given again with another value, where
 
     @property
     def node_name(self) -> str:
@@ -77,26 +78,27 @@ def read_file(path: str) -> list[Section]:
     except (yaml.YAMLError, RecursionError, InputError) as error:
         raise InputError(f"params file {path}: {error}") from error
     folder = os.path.dirname(os.path.abspath(path))
-    for _, values in found:
+    for _, values, _ in found:
         for name in _MAY_BE_PATHS:
             if isinstance(value := values.get(name), list):
                 values[name] = [_beside(folder, item) for item in value]
             elif value is not None:
                 values[name] = _beside(folder, value)
-    return [Section(path, heading, values) for heading, values in found]
+    return [Section(path, *section) for section in found]
 
 
 def read_rule(rule: str) -> list[Section]:
     """Return `[node:]name:=value` as a file of one section."""
     target, assigns, text = rule.partition(":=")
     node, _, name = target.rpartition(":")
+    repeats: list[str] = []
     try:
         if not (assigns and name and (value := yaml.compose(text, yaml.BaseLoader))):
             raise InputError("expected name:=value")
-        values = group_dotted({name: _value(value, set())})
+        values = group_dotted({name: _value(value, set(), repeats)})
     except (yaml.YAMLError, RecursionError, InputError) as error:
         raise InputError(f"-p {reprlib.repr(rule)}: {error}") from error
-    return [Section(f"-p {target}", node or EVERY_NODE, values)]
+    return [Section(f"-p {target}", node or EVERY_NODE, values, repeats)]
 
 
 def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[list[Section]]]:
@@ -124,6 +126,7 @@ def settings_for(node: str, sources: Iterable[Sequence[Section]]) -> NodeSetting
             fitting += [section for section in sections if section.heading == f"/{name}"]
         merged.used += fitting
         for section in sorted(fitting, key=_exactness):
+            merged.notes += [f"{section}: {repeat}" for repeat in section.repeats]
             for key, value in section.values.items():
                 old, old_section = merged.values.get(key), merged.sections.get(key)
                 if isinstance(old, Mapping) and isinstance(value, Mapping):
@@ -150,13 +153,14 @@ def unknown_note(name: str, known: Collection[str]) -> str:
 
 
 def group_dotted(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Join ROS's `a.b: 1` into `a: {b: 1}`."""
+    """Join ROS's `a.b: 1` into `a: {b: 1}`, unless `a` has a value of another kind."""
     grouped: dict[str, Any] = {}
     for name, value in sorted(values.items(), key=lambda item: "." in item[0]):
         parent, dot, key = name.partition(".")
-        if dot and not isinstance(grouped.setdefault(parent, {}), dict):
-            raise InputError(f"{name}: {parent} is given as a whole too")
-        grouped[parent] = grouped[parent] | {key: value} if dot else value
+        if dot and isinstance(grouped.setdefault(parent, {}), dict):
+            grouped[parent] = grouped[parent] | {key: value}
+        else:
+            grouped[name] = value
     return grouped
 
 
@@ -179,12 +183,14 @@ def _beside(folder: str, value: Any) -> Any:
 
 
 def _exactness(section: Section) -> tuple[int, bool]:
-    return sum(part.strip("*") != "" for part in section.heading.split("/")), (
-        section.heading.startswith("/") and "*" not in section.heading
-    )
+    """More names beat fewer, and a full name beats one that fits several nodes."""
+    names = sum(part.strip("*") != "" for part in section.heading.split("/"))
+    return names, section.heading.startswith("/") and "*" not in section.heading
 
 
-def _sections(node: Any, heading: str, seen: set[int]) -> Iterator[tuple[str, dict[str, Any]]]:
+def _sections(
+    node: Any, heading: str, seen: set[int]
+) -> Iterator[tuple[str, dict[str, Any], list[str]]]:
     if not isinstance(node, yaml.MappingNode):
         raise _fault(node, f"{heading or 'this'} must stand under a node's name and then {_BODY}")
     _refuse_alias(node, seen)
@@ -195,22 +201,24 @@ def _sections(node: Any, heading: str, seen: set[int]) -> Iterator[tuple[str, di
         elif not heading:
             raise _fault(key, f"{_BODY} must stand under a node's name, or {EVERY_NODE}")
         elif isinstance(child, yaml.MappingNode):
-            yield heading, group_dotted(_value(child, seen))
+            repeats: list[str] = []
+            yield heading, group_dotted(_value(child, seen, repeats)), repeats
         elif child.value:
             raise _fault(child, f"expected `name: value` lines under {_BODY}")
 
 
-def _value(node: Any, seen: set[int]) -> Any:
+def _value(node: Any, seen: set[int], repeats: list[str]) -> Any:
     """Type scalars as ROS does, which takes `1e7` for a number. Keys stay text."""
     _refuse_alias(node, seen)
     if isinstance(node, yaml.SequenceNode):
-        return [_value(item, seen) for item in node.value]
+        return [_value(item, seen, repeats) for item in node.value]
     if isinstance(node, yaml.MappingNode):
         values: dict[str, Any] = {}
         for key, child in node.value:
-            value = _value(child, seen)
-            if values.setdefault(_key(key), value) != value:
-                raise _fault(key, f"{key.value} is given twice")
+            value = _value(child, seen, repeats)
+            if values.get(_key(key), value) != value:
+                repeats.append(str(_fault(key, f"{key.value} replaces the one given before it")))
+            values[key.value] = value
         return values
     if node.style:
         return node.value

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from uav_ao_planner.flight.tracking import M_PER_DEGREE
 from uav_ao_planner.model import geodesy
 from uav_ao_planner.model.geodesy import Origin
 from uav_ao_planner.model.records import place_record
@@ -17,10 +19,9 @@ LEAST_DROP_M = 0.1  # from the vehicle to a user
 
 
 def offset_m(origin: Origin, other: Origin) -> float:
-    """Return how far apart two origins are."""
-    if origin == other:
-        return 0.0
-    return float(np.hypot(*geodesy.to_local_m(np.array([other]), origin)[0]))
+    """Return roughly how far apart two origins are. A site in metres needs no pyproj for this."""
+    east = ((other.lon - origin.lon + 180) % 360 - 180) * math.cos(math.radians(origin.lat))
+    return M_PER_DEGREE * math.hypot(east, other.lat - origin.lat)
 
 
 def first_in_degrees(keys: Mapping[str, Any]) -> Origin | None:
