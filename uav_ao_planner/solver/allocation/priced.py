@@ -12,11 +12,11 @@ from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.workspace import Handicap, Water
 
 _NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
-# As in water-filling, with an equal band and with a shared one, whose bids are of second order.
-_WEAKEST_SNR = (1e-6, 1e-3)
+# As in water-filling.
+_WEAKEST_SNR = 1e-6
 _ROUGH_GAP, _EXACT_GAP = 0.008, 1e-6
 # A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
-_FIRST_WARMTHS, _WARMTH, _LAST_WARMTHS = (0.5, 0.12), 0.03, (0.008, 0.002)
+_FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.006
 
 
 class PricedFilling(Allocator):
@@ -41,9 +41,9 @@ class PricedFilling(Allocator):
 
     def fit_exactly(self, costs: Array) -> float:
         if self.supply.shared:
-            for warmth in (_WARMTH, *_LAST_WARMTHS[:-1]):
-                self._fit(costs, warmth, _ROUGH_GAP)
-        return self._fit(costs, _LAST_WARMTHS[-1], _EXACT_GAP)
+            self._fit(costs, _WARMTH, 4 * _ROUGH_GAP)
+            self._fit(costs, _LAST_WARMTH, _ROUGH_GAP)
+        return self._fit(costs, 0.0, _EXACT_GAP)
 
     def _fit(self, costs: Array, warmth: float, gap: float) -> float:
         if not self._boost:
@@ -62,7 +62,7 @@ class PricedFilling(Allocator):
         """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
         supply, water, memory = self.supply, self.water, self._memory
         cheapest = costs.min(axis=1)
-        weakest = _WEAKEST_SNR[supply.shared] * float(cheapest.sum())
+        weakest = _WEAKEST_SNR * float(cheapest.sum())
         self._boost = boost = max(weakest / min(supply.budget, supply.peak * len(costs)), 1.0)
         if boost > 1.0:  # data in hand grows with the power, like all other
             surplus, reference, ceiling, softness = self._handicap

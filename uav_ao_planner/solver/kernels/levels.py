@@ -48,7 +48,7 @@ def _with_handicap(water: Water, handicap: Handicap, found: Response) -> float:
 
 
 def _shortfalls(
-    water: Water, handicap: Handicap, rates: Vector, unspent: float, out: Vector
+    water: Water, handicap: Handicap, rates: Vector, unspent: float, least: float, out: Vector
 ) -> tuple[float, float]:
     """Write what each user lacks into `out`; return the common rate / weight, and the worst gap."""
     weights, levels, ceiling = water.weights, water.levels, handicap.ceiling
@@ -56,7 +56,7 @@ def _shortfalls(
     for _ in range(1 + (ceiling.size > 0)):
         income, weight, earlier = unspent, 1e-300, rate if rate > -math.inf else math.inf
         for k in range(levels.size):
-            held_down = ceiling.size > 0 and levels[k] >= ceiling[k]
+            held_down = ceiling.size > 0 and levels[k] >= ceiling[k] * least * 0.999
             out[k] = 0.0 if held_down and rates[k] < earlier * weights[k] else 1.0
             income += out[k] * levels[k] * rates[k]
             weight += out[k] * levels[k] * weights[k]
@@ -72,9 +72,10 @@ def fit_levels(
 ) -> float:
     """Improve `water` until the rates / weight are within `tolerance` of equal; return that rate.
 
-    `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth.
+    `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth. At
+    0 the shares stay as they are.
     """
-    weights, levels, _, _, budget, peak = water
+    weights, levels, prices, _, budget, peak = water
     count, slots = costs.shape
     logs, heat = logarithms(costs), warmth * memory[TYPICAL_WORTH]
     columns = slots * (int(heat > 0.0) + int(peak < budget))
@@ -85,7 +86,7 @@ def fit_levels(
     rate = dual = descent = noise = 0.0
     reach, damping, trying = 1.0, memory[DAMPING], False
     for left in range(40 if tolerance > 1e-4 else 300, -1, -1):
-        worth, spent = respond(costs, logs, water, heat, 0.1 * tolerance, found)
+        worth, spent, least, mean = respond(costs, logs, water, heat, 0.1 * tolerance, found)
         worth += _with_handicap(water, handicap, found)
         memory[RESPONSES] += 1
         if trying:
@@ -101,31 +102,44 @@ def fit_levels(
                     levels[k] = origin[k] + cut * (levels[k] - origin[k])
                 continue
             damping = min(damping, 1e3) if reach < 1.0 else max(damping * 0.2, 1e-9)
-        rate, gap = _shortfalls(water, handicap, rates, budget - spent, lack)
+        rate, gap = _shortfalls(water, handicap, rates, budget - spent, least, lack)
         memory[ERROR] = gap / max(abs(rate), 100.0 * handicap.softness)
         if memory[ERROR] < tolerance or not left or rate == 1e300:
             break
-        dual, descent, noise, reach, trying = worth, 0.0, 0.0, 1.0, True
+        if least > 1.0 and spent > budget * (1.0 + 0.3 * tolerance):
+            # With every slot capped, the levels' common scale has no curvature, so lower it apart.
+            scale = 1.0 / (least + (mean - least) * min(2.0 * math.sqrt(1.0 - budget / spent), 1.0))
+            for k in range(count):
+                levels[k] *= scale * (1.0 - 1e-12)
+            for n in range(slots):
+                prices[n] = max(prices[n] * scale * (1.0 - 1e-12), 1.0)
+            heat, trying = heat * scale, False
+            continue
+        dual, descent, noise, reach, trying, anchor = worth, 0.0, 0.0, 1.0, True, 0
         for k in range(count):
             due = rate * weights[k]
             dual, noise = dual - due * levels[k], noise + 1e-14 * wetness[k]
             floor = handicap.softness * weights[k] * levels[k]
             step[k] = 0.0
             if lack[k] > 0.0 and wetness[k] < _STARVED * levels[k] * min(1.0, lack[k]):
-                step[k] = max(entry_rise(costs, water, found, k), 0.0)
+                step[k] = max(entry_rise(costs, water, found, k, heat), 0.0)
                 floor += levels[k] * (1.0 + (levels[k] * lack[k] / heat if heat else 0.0))
             held_down = handicap.ceiling.size > 0 and lack[k] == 0.0
             diagonal[k] = found.users[CURVATURE, k] * (1.0 + damping) + floor + 1e-300
             diagonal[k] += 1e9 * levels[k] * held_down
             origin[k], gradient[k] = levels[k], levels[k] * lack[k]
+            anchor = k if wetness[k] > wetness[anchor] else anchor
+        if least > 1.0 and spent > budget * (1.0 - 0.3 * tolerance):
+            diagonal[anchor] *= 1e9
         change = newton_step(diagonal, found.rivalry, gradient)
         for k in range(count):
             levels[k] *= math.exp(min(max(change[k], -1.0), 1.0) + step[k])
             if handicap.ceiling.size:
-                levels[k] = min(levels[k], handicap.ceiling[k])
+                levels[k] = min(levels[k], handicap.ceiling[k] * least)
             descent += lack[k] * (levels[k] - origin[k])
     total = squares = 1e-300
     for n in range(slots if heat else 0):
         total, squares = total + found.worth[n], squares + found.worth[n] ** 2
-    memory[DAMPING], memory[TYPICAL_WORTH] = min(damping, 0.01), squares / total
+    memory[DAMPING] = min(damping, 0.01)
+    memory[TYPICAL_WORTH] = squares / total if heat else memory[TYPICAL_WORTH]
     return rate

@@ -94,5 +94,7 @@ LONGEST_RUN = 3
 # step is too short, since users are also served on the way.
 LEAST_HOVER_SHARE, LEAST_SLOTS_MOVED, RETIME_OVERSHOOT = 0.35, 3.0, 1.3
 
+# Below this rate a slot's worth comes from its series, since the difference loses its digits.
+FAINT_RATE = 1e-3
 # A share of the band below e to this power is none.
 FAINTEST_LOG_SHARE = -25.0

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log, log1p
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     CURVATURE,
+    FAINT_RATE,
     FAINTEST_LOG_SHARE,
     RATES,
     WETNESS,
@@ -31,12 +32,18 @@ def logarithms(costs: Matrix) -> Matrix:
     return logs
 
 
+@inlined
+def _worth(level: float, rate: float, priced: float) -> float:
+    series = level * rate * rate * (0.5 - rate * (1 / 6 - rate * (1 / 24)))
+    return series if rate < FAINT_RATE else level * (rate - 1.0) + priced
+
+
 @kernel
 def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -> None:
-    """Fill the sums for the present prices, and the shares, not yet divided by their total."""
-    _, levels, prices, shares, _, _ = water
-    slots, cold = prices.size, 1.0 / heat
-    for n in range(slots):
+    """Fill the sums for the present prices, and any shares, not yet divided by their total."""
+    _, levels, prices, shares, budget, peak = water
+    slots, cold, shared = prices.size, 1.0 / heat, shares.size > 0
+    for n in range(slots * (peak < budget)):
         sums[_LOG_PRICE, n] = log(prices[n])
     for row in range(_TOP, _LOW):
         for n in range(slots):
@@ -45,28 +52,30 @@ def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -
         level, log_level = levels[k], log(levels[k])
         if heat:
             for n in range(slots):
-                rate = log_level - sums[_LOG_PRICE, n] - logs[k, n]
-                worth = level * (rate - 1.0) + prices[n] * costs[k, n] if rate > 0.0 else 0.0
+                rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
+                worth = _worth(level, rate, prices[n] * costs[k, n])
                 shares[k, n], sums[_TOP, n] = worth, max(worth, sums[_TOP, n])
         else:
             for n in range(slots):
-                outlay = max(level - prices[n] * costs[k, n], 0.0)
                 rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-                sums[_TOP, n] += level * rate - outlay
-                sums[_BILL, n] += outlay
-                sums[_SLOPE, n] += level if outlay > 0.0 else 0.0
-    for k in range(len(shares)):
+                priced = prices[n] * costs[k, n]
+                held = (shares[k, n] if shared else 1.0) * (rate > 0.0)
+                sums[_TOP, n] += held * _worth(level, rate, priced)
+                sums[_BILL, n] += held * (level - priced)
+                sums[_SLOPE, n] += held * level
+    if not heat:
+        return
+    for k in range(levels.size):
         level = levels[k]
         for n in range(slots):
             behind = max((shares[k, n] - sums[_TOP, n]) * cold, FAINTEST_LOG_SHARE)
-            shares[k, n] = exp(behind) if behind > FAINTEST_LOG_SHARE else 0.0
-        for n in range(slots):
-            held, outlay = shares[k, n], max(level - prices[n] * costs[k, n], 0.0)
+            held = shares[k, n] = exp(behind) * (behind > FAINTEST_LOG_SHARE)
+            outlay = max(level - prices[n] * costs[k, n], 0.0)
             sums[_TOTAL, n] += held
             sums[_BILL, n] += held * outlay
             sums[_SQUARES, n] += held * outlay * outlay
             sums[_SLOPE, n] += held * level if outlay > 0.0 else 0.0
-    for n in range(shares.shape[1]):
+    for n in range(slots):
         scale = 1.0 / sums[_TOTAL, n]
         bill = sums[_BILL, n] * scale
         variance = max(sums[_SQUARES, n] * scale - bill * bill, 0.0)
@@ -95,41 +104,46 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
 @kernel
 def respond(
     costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
-) -> tuple[float, float]:
+) -> tuple[float, float, float, float]:
     _, levels, prices, shares, budget, peak = water
     users, worth, rivalry = found
     slots, capped, cold = prices.size, peak < budget, 1.0 / heat if heat else 0.0
     sums, last = np.empty((8, slots)), np.uint64(rivalry.shape[1] - slots)
     for n in range(slots):
-        sums[_LOW, n], sums[_HIGH, n] = 0.0, 1.0 + 1e-9
+        sums[_LOG_PRICE, n], sums[_LOW, n], sums[_HIGH, n] = 0.0, 0.0, 1.0 + 1e-9
     for attempt in range(60):
         _bid(costs, logs, water, heat, sums)
         if not capped or attempt == 59 or not _reprice(prices, peak, tolerance, sums):
             break
-    total = bill = rent = 0.0
+    total = bill = rent = paid = used = 0.0
+    least, shared = math.inf, shares.size > 0
     for n in range(slots):
         worth[n] = sums[_TOP, n]
-        total, bill, rent = total + worth[n], bill + sums[_BILL, n], rent + prices[n] - 1.0
+        total, bill = total + worth[n], bill + sums[_BILL, n]
+    for n in range(slots * capped):
+        rent += (prices[n] - 1.0) * peak
+        if sums[_BILL, n] > 0.0:
+            least, paid, used = min(least, prices[n]), paid + prices[n], used + 1.0
+    for n in range(slots * capped):
         sums[_SLOPE, n] = 1.0 / math.sqrt(sums[_SLOPE, n] + 1e-300) if prices[n] > 1.0 else 0.0
     for k in range(levels.size):
         level, log_level, root_cold = levels[k], log(levels[k]), math.sqrt(cold)
         rates = wetness = squares = 0.0
-        for n in range(shares.shape[1]):
+        for n in range(slots * (heat > 0.0)):
             shares[k, n] *= sums[_TOTAL, n]
         for n in range(slots):
             rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-            held = (shares[k, n] if heat else 1.0) if rate > 0.0 else 0.0
+            held = (shares[k, n] if shared else 1.0) * (rate > 0.0)
             rates, wetness, squares = rates + held * rate, wetness + held, squares + held * rate**2
             sums[_LOW, n], sums[_HIGH, n] = held * level, held * level * rate
-        for n in range(shares.shape[1]):
+        for n in range(slots * (heat > 0.0)):
             rivalry[k, n] = sums[_HIGH, n] * root_cold
         for n in range(np.uint64(slots * capped)):
             spread = (level - prices[n] * costs[k, n] - sums[_BILL, n]) * cold
             rivalry[k, last + n] = (sums[_LOW, n] + spread * sums[_HIGH, n]) * sums[_SLOPE, n]
         users[RATES, k], users[WETNESS, k] = rates, wetness * level
         users[CURVATURE, k] = level * (wetness + level * squares * cold)
-    rent = rent * peak if capped else 0.0
-    return total + rent, bill - rent
+    return total + rent, bill - rent, least if used else 1.0, paid / used if used else 1.0
 
 
 @kernel
@@ -175,12 +189,15 @@ def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
 
 
 @kernel
-def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
-    least, prices, worth = math.inf, water.prices, found.worth
+def entry_rise(costs: Matrix, water: Water, found: Response, k: int, heat: float) -> float:
+    least, prices, worth, most = math.inf, water.prices, found.worth, 0.0
+    for n in range(0 if heat else water.shares.shape[1]):
+        most = max(most, water.shares[k, n])
     for n in range(prices.size):
         priced = costs[k, n] * prices[n]
-        if water.shares.size:
+        if heat:
             rival = max(worth[n], 0.0) / priced
             priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + log1p(rival))
-        least = min(least, priced)
+        if not most or water.shares[k, n] >= 0.1 * most:
+            least = min(least, priced)
     return math.log(least / water.levels[k])

@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dposv
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     CURVATURE,
+    FAINT_RATE,
     FAINTEST_LOG_SHARE,
     RATES,
     WETNESS,
@@ -27,29 +28,31 @@ def logarithms(costs: Matrix) -> Matrix:
 
 def respond(
     costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
-) -> tuple[float, float]:
-    """Set the prices and shares, and fill `found`; return the summed worth and the power spent.
+) -> tuple[float, float, float, float]:
+    """Set the prices and shares, and fill `found`.
 
-    `heat` is the soft maximum's temperature, and 0 with an equal band. Each price is raised until
-    its slot keeps the peak within `tolerance`, by Newton's method in a bracket.
+    `heat` is the soft maximum's temperature; at 0 the shares stay as they are. Each price is raised
+    until its slot keeps the peak within `tolerance`, by Newton's method in a bracket. Returns the
+    summed worth, the power spent, and the least and the mean price of the slots in use.
     """
     _, levels, prices, shares, budget, peak = water
     capped, column = peak < budget, levels[:, None]
     low, high = np.zeros_like(prices), np.full_like(prices, 1.0 + 1e-9)
     for _ in range(60):
         rates = np.maximum(np.log(column) - np.log(prices) - logs, 0.0)
-        wet, outlay = (rates > 0.0) * column, np.maximum(column - prices * costs, 0.0)
-        income = rates * column
-        worth, held = income - outlay, np.ones((1, 1))
+        income, outlay = rates * column, np.maximum(column - prices * costs, 0.0)
+        series = income * rates * (0.5 - rates * (1 / 6 - rates / 24))
+        worth, wet = np.where(rates < FAINT_RATE, series, income - outlay), (rates > 0.0) * column
         if heat:
             top = worth.max(axis=0)
             behind = (worth - top) / heat
             held = np.exp(behind, where=behind > FAINTEST_LOG_SHARE, out=np.zeros_like(behind))
             found.worth[:] = top + heat * np.log(total := held.sum(axis=0))
             held = np.divide(held, total, out=shares)
-            wet *= held
         else:
-            found.worth[:] = worth.sum(axis=0)
+            held = shares if shares.size else np.ones((1, 1))
+            found.worth[:] = (held * worth).sum(axis=0)
+        wet *= held
         bill = (held * outlay).sum(axis=0)
         if not capped:
             break
@@ -73,7 +76,8 @@ def respond(
         coupling = (wet + spread * income) * ((prices > 1.0) / np.sqrt(slope))
         found.rivalry[:, -len(prices) :] = coupling
     rent = float((prices - 1.0).sum() * peak) if capped else 0.0
-    return float(found.worth.sum()) + rent, float(bill.sum()) - rent
+    paid = prices[bill > 0.0] if capped and bill.any() else np.ones(1)
+    return found.worth.sum() + rent, bill.sum() - rent, paid.min(), paid.mean()
 
 
 def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
@@ -88,10 +92,12 @@ def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
     return gradient / diagonal + scaled @ inner
 
 
-def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
+def entry_rise(costs: Matrix, water: Water, found: Response, k: int, heat: float) -> float:
     """Return about the log of the factor on a user's level at which it first gets a slot."""
     priced = costs[k] * water.prices
-    if water.shares.size:
+    if water.shares.size and not heat:
+        priced = np.where(water.shares[k] >= 0.1 * water.shares[k].max(), priced, np.inf)
+    if heat:
         rival = np.maximum(found.worth, 0.0) / priced
         priced = priced * (1.0 + np.sqrt(2.0 * rival) + rival / (3.0 + np.log1p(rival)))
     return float(np.log(priced.min() / water.levels[k]))
