@@ -14,7 +14,7 @@ from uav_ao_planner.solver.kernels.workspace import Handicap, Water
 _NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
 # As in water-filling.
 _WEAKEST_SNR = 1e-6
-_ROUGH_GAP, _EXACT_GAP = 0.008, 1e-6
+_ROUGH_GAP, _EXACT_GAP, _EXACT_SHARED_GAP = 0.008, 1e-6, 3e-5
 # A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
 _FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.006
 
@@ -40,10 +40,16 @@ class PricedFilling(Allocator):
         return self._fit(costs, _WARMTH, _ROUGH_GAP / care)
 
     def fit_exactly(self, costs: Array) -> float:
-        if self.supply.shared:
-            self._fit(costs, _WARMTH, 4 * _ROUGH_GAP)
-            self._fit(costs, _LAST_WARMTH, _ROUGH_GAP)
-        return self._fit(costs, 0.0, _EXACT_GAP)
+        if not self.supply.shared:
+            return self._fit(costs, 0.0, _EXACT_GAP)
+        if not self._boost:
+            self.fit(costs)
+        # The colder, the nearer the optimum, but the harder it is to make the rates equal.
+        for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1]):
+            rate = self._fit(costs, warmth, _EXACT_SHARED_GAP)
+            if self._memory.item(ERROR) < 10 * _EXACT_SHARED_GAP:
+                break
+        return rate
 
     def _fit(self, costs: Array, warmth: float, gap: float) -> float:
         if not self._boost:

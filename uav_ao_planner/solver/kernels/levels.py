@@ -72,8 +72,7 @@ def fit_levels(
 ) -> float:
     """Improve `water` until the rates / weight are within `tolerance` of equal; return that rate.
 
-    `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth. At
-    0 the shares stay as they are.
+    `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth.
     """
     weights, levels, prices, _, budget, peak = water
     count, slots = costs.shape
@@ -82,7 +81,9 @@ def fit_levels(
     found = Response(np.empty((3, count)), np.empty(slots), np.empty((count, columns)))
     rates, wetness = found.users[RATES], found.users[WETNESS]
     origin, step, lack = np.empty(count), np.empty(count), np.empty(count)
-    diagonal, gradient = np.empty(count), np.empty(count)
+    diagonal, gradient, brake = np.empty(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        brake[k] = gradient[k] = 0.0
     rate = dual = descent = noise = 0.0
     reach, damping, trying = 1.0, memory[DAMPING], False
     for left in range(40 if tolerance > 1e-4 else 300, -1, -1):
@@ -119,10 +120,15 @@ def fit_levels(
         for k in range(count):
             due = rate * weights[k]
             dual, noise = dual - due * levels[k], noise + 1e-14 * wetness[k]
-            floor = handicap.softness * weights[k] * levels[k]
+            # A user of little weight in the dual can swing to and fro unseen, so it has a brake.
+            brake[k] *= 0.25
+            if gradient[k] * lack[k] < 0.0 and abs(lack[k]) * origin[k] > 0.5 * abs(gradient[k]):
+                moved = abs(math.log(levels[k] / origin[k])) + 1e-15
+                brake[k] = max(4.0 * brake[k], (abs(lack[k]) + abs(gradient[k]) / origin[k]) / moved)
+            floor = (handicap.softness * weights[k] + brake[k]) * levels[k]
             step[k] = 0.0
             if lack[k] > 0.0 and wetness[k] < _STARVED * levels[k] * min(1.0, lack[k]):
-                step[k] = max(entry_rise(costs, water, found, k, heat), 0.0)
+                step[k] = max(entry_rise(costs, water, found, k), 0.0)
                 floor += levels[k] * (1.0 + (levels[k] * lack[k] / heat if heat else 0.0))
             held_down = handicap.ceiling.size > 0 and lack[k] == 0.0
             diagonal[k] = found.users[CURVATURE, k] * (1.0 + damping) + floor + 1e-300

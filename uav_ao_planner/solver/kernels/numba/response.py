@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from uav_ao_planner.solver.kernels.numba.elementary import exp, log, log1p
+from uav_ao_planner.solver.kernels.numba.elementary import exp, log
 from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
@@ -42,7 +42,7 @@ def _worth(level: float, rate: float, priced: float) -> float:
 def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -> None:
     """Fill the sums for the present prices, and any shares, not yet divided by their total."""
     _, levels, prices, shares, budget, peak = water
-    slots, cold, shared = prices.size, 1.0 / heat, shares.size > 0
+    slots, cold = prices.size, 1.0 / heat
     for n in range(slots * (peak < budget)):
         sums[_LOG_PRICE, n] = log(prices[n])
     for row in range(_TOP, _LOW):
@@ -59,10 +59,9 @@ def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -
             for n in range(slots):
                 rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
                 priced = prices[n] * costs[k, n]
-                held = (shares[k, n] if shared else 1.0) * (rate > 0.0)
-                sums[_TOP, n] += held * _worth(level, rate, priced)
-                sums[_BILL, n] += held * (level - priced)
-                sums[_SLOPE, n] += held * level
+                sums[_TOP, n] += _worth(level, rate, priced)
+                sums[_BILL, n] += level - priced if rate > 0.0 else 0.0
+                sums[_SLOPE, n] += level if rate > 0.0 else 0.0
     if not heat:
         return
     for k in range(levels.size):
@@ -92,7 +91,7 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
         height, low, high = 1.0 / prices[n], sums[_LOW, n], sums[_HIGH, n]
         over = sums[_BILL, n] * height - peak
         off = (abs(over) > tolerance * peak) & ((height < 1.0) | (over > 0.0))
-        off &= high - low > 1e-15 * high
+        off &= (high - low > 1e-14 * height) & (abs(over) > 1e-14 * height * sums[_SLOPE, n])
         low, high = height if over < 0.0 else low, height if over > 0.0 else high
         better = min(height - over / max(sums[_SLOPE, n], abs(over)), 1.0)
         better = better if (low < better) & (better < high) else min(0.5 * (low + high), 1.0)
@@ -116,7 +115,7 @@ def respond(
         if not capped or attempt == 59 or not _reprice(prices, peak, tolerance, sums):
             break
     total = bill = rent = paid = used = 0.0
-    least, shared = math.inf, shares.size > 0
+    least = math.inf
     for n in range(slots):
         worth[n] = sums[_TOP, n]
         total, bill = total + worth[n], bill + sums[_BILL, n]
@@ -133,7 +132,7 @@ def respond(
             shares[k, n] *= sums[_TOTAL, n]
         for n in range(slots):
             rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-            held = (shares[k, n] if shared else 1.0) * (rate > 0.0)
+            held = (shares[k, n] if heat else 1.0) * (rate > 0.0)
             rates, wetness, squares = rates + held * rate, wetness + held, squares + held * rate**2
             sums[_LOW, n], sums[_HIGH, n] = held * level, held * level * rate
         for n in range(slots * (heat > 0.0)):
@@ -189,15 +188,12 @@ def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
 
 
 @kernel
-def entry_rise(costs: Matrix, water: Water, found: Response, k: int, heat: float) -> float:
-    least, prices, worth, most = math.inf, water.prices, found.worth, 0.0
-    for n in range(0 if heat else water.shares.shape[1]):
-        most = max(most, water.shares[k, n])
+def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
+    least, prices, worth = math.inf, water.prices, found.worth
     for n in range(prices.size):
         priced = costs[k, n] * prices[n]
-        if heat:
+        if water.shares.size:
             rival = max(worth[n], 0.0) / priced
-            priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + log1p(rival))
-        if not most or water.shares[k, n] >= 0.1 * most:
-            least = min(least, priced)
+            priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + math.log1p(rival))
+        least = min(least, priced)
     return math.log(least / water.levels[k])

@@ -31,7 +31,7 @@ def respond(
 ) -> tuple[float, float, float, float]:
     """Set the prices and shares, and fill `found`.
 
-    `heat` is the soft maximum's temperature; at 0 the shares stay as they are. Each price is raised
+    `heat` is the soft maximum's temperature, and 0 with an equal band. Each price is raised
     until its slot keeps the peak within `tolerance`, by Newton's method in a bracket. Returns the
     summed worth, the power spent, and the least and the mean price of the slots in use.
     """
@@ -50,8 +50,7 @@ def respond(
             found.worth[:] = top + heat * np.log(total := held.sum(axis=0))
             held = np.divide(held, total, out=shares)
         else:
-            held = shares if shares.size else np.ones((1, 1))
-            found.worth[:] = (held * worth).sum(axis=0)
+            held, found.worth[:] = np.ones((1, 1)), worth.sum(axis=0)
         wet *= held
         bill = (held * outlay).sum(axis=0)
         if not capped:
@@ -60,7 +59,7 @@ def respond(
         slope = (wet + spread * (outlay - bill)).sum(axis=0) + 1e-300
         heights, over = 1.0 / prices, bill / prices - peak
         off = (np.abs(over) > tolerance * peak) & ((prices > 1.0) | (over > 0.0))
-        off &= high - low > 1e-15 * high
+        off &= np.minimum(high - low, np.abs(over) / slope) > 1e-14 * heights
         if not off.any():
             break
         low, high = np.where(over < 0.0, heights, low), np.where(over > 0.0, heights, high)
@@ -92,12 +91,10 @@ def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
     return gradient / diagonal + scaled @ inner
 
 
-def entry_rise(costs: Matrix, water: Water, found: Response, k: int, heat: float) -> float:
+def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
     """Return about the log of the factor on a user's level at which it first gets a slot."""
     priced = costs[k] * water.prices
-    if water.shares.size and not heat:
-        priced = np.where(water.shares[k] >= 0.1 * water.shares[k].max(), priced, np.inf)
-    if heat:
+    if water.shares.size:
         rival = np.maximum(found.worth, 0.0) / priced
         priced = priced * (1.0 + np.sqrt(2.0 * rival) + rival / (3.0 + np.log1p(rival)))
     return float(np.log(priced.min() / water.levels[k]))
