@@ -14,6 +14,8 @@ from uav_ao_planner.solver.kernels.workspace import Handicap, Water
 _NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
 # As in water-filling.
 _WEAKEST_SNR = 1e-6
+# Under a cap, a weaker signal makes the rates a staircase in the levels.
+_WEAKEST_CAPPED_SNR = 5e-4
 _ROUGH_GAP, _EXACT_GAP, _EXACT_SHARED_GAP = 0.008, 1e-6, 3e-5
 # A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
 _FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.006
@@ -68,8 +70,8 @@ class PricedFilling(Allocator):
         """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
         supply, water, memory = self.supply, self.water, self._memory
         cheapest = costs.min(axis=1)
-        weakest = _WEAKEST_SNR * float(cheapest.sum())
-        self._boost = boost = max(weakest / min(supply.budget, supply.peak * len(costs)), 1.0)
+        boost = max(_WEAKEST_SNR * float(cheapest.sum()) / supply.budget, 1.0)
+        self._boost = boost = max(boost, _WEAKEST_CAPPED_SNR * float(cheapest.max()) / supply.peak)
         if boost > 1.0:  # data in hand grows with the power, like all other
             surplus, reference, ceiling, softness = self._handicap
             self._handicap = Handicap(surplus * boost, reference, ceiling, softness * boost)

@@ -85,7 +85,7 @@ def fit_levels(
     for k in range(count):
         brake[k] = gradient[k] = 0.0
     rate = dual = descent = noise = 0.0
-    reach, damping, trying = 1.0, memory[DAMPING], False
+    reach, stride, damping, trying, rescaled = 1.0, 0.0, memory[DAMPING], False, False
     for left in range(40 if tolerance > 1e-4 else 300, -1, -1):
         worth, spent, least, mean = respond(costs, logs, water, heat, 0.1 * tolerance, found)
         worth += _with_handicap(water, handicap, found)
@@ -107,16 +107,22 @@ def fit_levels(
         memory[ERROR] = gap / max(abs(rate), 100.0 * handicap.softness)
         if memory[ERROR] < tolerance or not left or rate == 1e300:
             break
-        if least > 1.0 and spent > budget * (1.0 + 0.3 * tolerance):
-            # With every slot capped, the levels' common scale has no curvature, so lower it apart.
-            scale = 1.0 / (least + (mean - least) * min(2.0 * math.sqrt(1.0 - budget / spent), 1.0))
+        unspent = 1.0 - spent / budget
+        if least > 1.0 and abs(unspent) > 0.3 * tolerance and not rescaled:
+            # With every slot capped, the levels' common scale has no curvature, so it moves apart.
+            stride = abs(stride) * (0.4 if stride * unspent < 0.0 else 1.3) if stride else 1.0
+            stride = math.copysign(min(stride, 1.0), unspent)
+            scale = 1.0 + stride
+            if unspent < 0.0:
+                scale = 1.0 / (least + (mean - least) * min(math.sqrt(-unspent), 0.5) * -2.0 * stride)
             for k in range(count):
                 levels[k] *= scale * (1.0 - 1e-12)
             for n in range(slots):
                 prices[n] = max(prices[n] * scale * (1.0 - 1e-12), 1.0)
-            heat, trying = heat * scale, False
+            heat, trying, rescaled = heat * scale, False, True
             continue
-        dual, descent, noise, reach, trying, anchor = worth, 0.0, 0.0, 1.0, True, 0
+        dual, descent, noise, reach, anchor = worth, 0.0, 0.0, 1.0, 0
+        trying, rescaled = True, False
         for k in range(count):
             due = rate * weights[k]
             dual, noise = dual - due * levels[k], noise + 1e-14 * wetness[k]
@@ -135,11 +141,13 @@ def fit_levels(
             diagonal[k] += 1e9 * levels[k] * held_down
             origin[k], gradient[k] = levels[k], levels[k] * lack[k]
             anchor = k if wetness[k] > wetness[anchor] else anchor
-        if least > 1.0 and spent > budget * (1.0 - 0.3 * tolerance):
+        if least > 1.0:
             diagonal[anchor] *= 1e9
         change = newton_step(diagonal, found.rivalry, gradient)
+        common = change[anchor] * (peak < budget)
         for k in range(count):
-            levels[k] *= math.exp(min(max(change[k], -1.0), 1.0) + step[k])
+            own = min(max(change[k] - common, -1.0), 1.0)
+            levels[k] *= math.exp(min(max(common, -1.0), 1.0) + own + step[k])
             if handicap.ceiling.size:
                 levels[k] = min(levels[k], handicap.ceiling[k] * least)
             descent += lack[k] * (levels[k] - origin[k])
