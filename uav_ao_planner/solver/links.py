@@ -36,7 +36,7 @@ class Links(ABC):
         """Write into `out`, (3, N), the bowl that fits the costs weighted by (K, N) marginals."""
 
     def dearest(self, reach: float) -> float:
-        """Return about the highest cost this far from the users."""
+        """Return about the highest cost this far from the users, or 0 if it cannot be told."""
         return float(self.costs(np.array([[reach], [0.0]])).max())
 
 
@@ -83,6 +83,10 @@ class ChannelLinks(Links):
         self._path = path.copy()
         self._slopes = self.channel.slopes(self._receivers, path.T * self._unit_m + self._centre_m)
         return np.multiply(self._slopes.loss, self._scales, order="C")
+
+    def dearest(self, reach: float) -> float:
+        # One cell of a map, such as one that no ray reaches, says nothing of the rest.
+        return super().dearest(reach) if self.channel.smooth else 0.0
 
     def pull(self, marginals: Array, out: Array) -> None:
         weights = marginals * self._scales

@@ -16,12 +16,13 @@ _WEAKEST_SNR = 1e-7
 
 
 class WaterFilling(Allocator):
-    """`dearest` is about the highest cost that it will meet."""
+    """`dearest` is about the highest cost that it will meet; with 0, each path is looked at."""
 
     steady = True
 
     def __init__(self, supply: Supply, kernels: Kernels, dearest: float) -> None:
         super().__init__(supply, kernels)
+        self._wary = not dearest
         budget = max(supply.budget, _WEAKEST_SNR * len(supply.weights) * dearest)
         levels, prices = np.empty(len(supply.weights)), np.empty(supply.slots)
         levels.fill(2.0 + budget / supply.slots)
@@ -29,7 +30,13 @@ class WaterFilling(Allocator):
         self.water = Water(supply.weights, levels, prices, EQUAL_SHARES, budget, np.inf)
 
     def fit(self, costs: Array, care: float = 1.0) -> float:
-        return self._kernels.water_fill(costs, self.water, ROUGH_FILL / care)
+        return self._kernels.water_fill(costs, self._enough(costs), ROUGH_FILL / care)
 
     def fit_exactly(self, costs: Array) -> float:
-        return self._kernels.water_fill(costs, self.water, 0.0)
+        return self._kernels.water_fill(costs, self._enough(costs), 0.0)
+
+    def _enough(self, costs: Array) -> Water:
+        if self._wary:
+            weakest = _WEAKEST_SNR * float(costs.min(axis=1).sum())
+            self.water = self.water._replace(budget=max(self.supply.budget, weakest))
+        return self.water
