@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 EXCUSES = (
     "needs launch_ros",  # comes only with a full ROS 2
     "needs Gazebo",  # a server, which Debian does not package
+    "needs an autopilot",  # PX4 or ArduCopter as SITL, built by hand
     "needs a Python without ROS",  # runs on Humble's versions instead
     "(../shared) are not beside this checkout",
 )
