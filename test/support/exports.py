@@ -29,5 +29,3 @@ def assert_at(plan, lat_lon, expected_m):
 def anticlockwise(x, y):
     x, y = x - x[0], y - y[0]
     return x @ np.roll(y, -1) > y @ np.roll(x, -1)
-
-

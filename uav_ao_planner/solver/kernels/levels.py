@@ -114,7 +114,9 @@ def fit_levels(
             stride = math.copysign(min(stride, 1.0), unspent)
             scale = 1.0 + stride
             if unspent < 0.0:
-                scale = 1.0 / (least + (mean - least) * min(math.sqrt(-unspent), 0.5) * -2.0 * stride)
+                scale = 1.0 / (
+                    least + (mean - least) * min(math.sqrt(-unspent), 0.5) * -2.0 * stride
+                )
             for k in range(count):
                 levels[k] *= scale * (1.0 - 1e-12)
             for n in range(slots):
@@ -130,7 +132,9 @@ def fit_levels(
             brake[k] *= 0.25
             if gradient[k] * lack[k] < 0.0 and abs(lack[k]) * origin[k] > 0.5 * abs(gradient[k]):
                 moved = abs(math.log(levels[k] / origin[k])) + 1e-15
-                brake[k] = max(4.0 * brake[k], (abs(lack[k]) + abs(gradient[k]) / origin[k]) / moved)
+                brake[k] = max(
+                    4.0 * brake[k], (abs(lack[k]) + abs(gradient[k]) / origin[k]) / moved
+                )
             floor = (handicap.softness * weights[k] + brake[k]) * levels[k]
             step[k] = 0.0
             if lack[k] > 0.0 and wetness[k] < _STARVED * levels[k] * min(1.0, lack[k]):
