@@ -19,7 +19,8 @@ _VELOCITY_MEMORY_S = 15.0
 _JUMP_MPS = 60.0
 # Users turn, so a prediction never goes further than this long at the present velocity.
 _PREDICTION_S = 150.0
-# A debt past this many laps' data is written off. It is well above the swing within one lap.
+# A debt past this many laps' data is written off. It is well above the swing within one lap. A lap's
+# data is the loop's, or what the best served user has had of late: an open path can give far more.
 _MOST_OWED_LAPS = 3.0
 # Users are settled once they move less than this in a lap, and are owed less than this.
 _STILL_ALTITUDES, _LEVEL_LAPS = 0.05, 0.02
@@ -51,6 +52,7 @@ class Ledger(NamedTuple):
     seen_s: float  # when the users were at `scenario.users_m`
     velocities_mps: Array  # (K, 2)
     surplus_bits: Array  # (K,): data / weight, less the users' mean
+    recent_bits: Array  # (K,): data / weight, fading over a lap
     spare_j: float  # energy that the average power allowed, less what was sent
     entries: tuple[_Entry, ...] = ()  # the latest slots
 
@@ -58,7 +60,7 @@ class Ledger(NamedTuple):
     def opened(cls, scenario: Scenario, now_s: float) -> Ledger:
         """Return an account with nothing in it."""
         count = len(scenario.user_ids)
-        return cls(scenario, now_s, np.zeros((count, 2)), np.zeros(count), 0.0)
+        return cls(scenario, now_s, np.zeros((count, 2)), np.zeros(count), np.zeros(count), 0.0)
 
     def after(
         self, route: Route, slots: int, lap_rate_bps: float, scenario: Scenario, now_s: float
@@ -70,7 +72,8 @@ class Ledger(NamedTuple):
         users_m[ours] = scenario.users_m[theirs]
         sent = Slots.of(route, route.row(np.arange(slots)))
         rates_bps = slot_rates_bps(old, sent.positions_m, sent.power_w, users_m, sent.band_share)
-        bits = (self.surplus_bits + rates_bps.sum(axis=0) * old.slot_s / old.weights)[ours]
+        sent_bits = rates_bps.sum(axis=0) * old.slot_s / old.weights
+        bits = (self.surplus_bits + sent_bits)[ours]
         spare_j = self.spare_j + (slots * average_w(old) - float(sent.power_w.sum())) * old.slot_s
         entries = self.entries + tuple(
             _Entry(route.start_time_s + n * route.slot_s, old, Slots.of(sent, [n]), rates_bps[n])
@@ -79,7 +82,10 @@ class Ledger(NamedTuple):
 
         new = Ledger.opened(scenario, now_s)
         if len(bits):
-            most_bits = _MOST_OWED_LAPS * old.slots * old.slot_s * lap_rate_bps
+            faded_bits = self.recent_bits * math.exp(-slots / old.slots)
+            new.recent_bits[theirs] = (faded_bits + sent_bits)[ours]
+            lap_bits = max(old.slots * old.slot_s * lap_rate_bps, new.recent_bits.max())
+            most_bits = _MOST_OWED_LAPS * lap_bits
             new.surplus_bits[theirs] = (bits - bits.mean()).clip(-most_bits, most_bits)
         new.velocities_mps[theirs] = self._velocities_mps(users_m, now_s)[ours]
         # Energy saved is kept up to one lap's worth, so that no lap is ever far over its budget.

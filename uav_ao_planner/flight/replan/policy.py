@@ -6,6 +6,7 @@ account act only on the lead-in.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from time import perf_counter
 
@@ -28,6 +29,7 @@ from uav_ao_planner.model.scenario import Start
 _FAR_LAPS = 0.25
 # In choosing a steady route, its loop counts for this many laps beside the first.
 _LAPS_AHEAD = 4
+_MOST_FIRST_LAPS = 3
 
 
 def decide(
@@ -74,9 +76,11 @@ def _set_out(now: Situation, warm: Plan | None) -> Decision:
     if pinned and pinned.min_rate_bps > free.min_rate_bps:
         free = pinned
     course = reach_loop(now.solver, now.start, pinned, free)
-    near = 2 * len(course.lead_in_m) <= scenario.slots and not course.excused_slots
-    if near and can_catch_up(scenario):
-        decision = _begin_lap(now, course, scenario.slots, steady=True)
+    # The first lap's end is put off by whole laps, until half a lap is left after the way there.
+    laps = math.ceil(len(course.lead_in_m) / scenario.slots + 0.5)
+    slots = laps * scenario.slots
+    if laps <= _MOST_FIRST_LAPS and not course.excused_slots and can_catch_up(scenario, slots):
+        decision = _begin_lap(now, course, slots, steady=True)
     else:
         decision = _transit(now, course)
     return decision._replace(steady=perf_counter() < now.solver.deadline_s)
