@@ -47,7 +47,7 @@ class Gauge:
             samples.popleft()
 
     def forget_drain(self) -> None:
-        """Keep only the level: the drain on the ground says nothing of that in flight."""
+        """Keep only the level: the drain on the ground or in a climb is not that of the flight."""
         self._samples.clear()
 
     def is_down_to(self, level: float) -> bool:

@@ -40,6 +40,11 @@ _TOURS, _MOST_STOPS = 3, 50
 _HOLD = 4.0 * 0.75 ** np.arange(2 * FEWEST_SLOTS)
 
 
+# A path that must end at home is drawn to rest there this many slots before its end, which leaves
+# time for the last centimetres. It aims past home by this share of each step's miss.
+HOVER_SLOTS, _AIM_GAIN = 3, 0.5
+
+
 class CatchUp(NamedTuple):
     """A loop of which `slots` are flown, with what lets the next replan go on from it."""
 
@@ -47,6 +52,8 @@ class CatchUp(NamedTuple):
     slots: int
     splits: Array | None = None
     shares: Shares | None = None
+    home_m: Array | None = None  # where it must come to rest, if anywhere
+    aim_m: Array | None = None
 
     @classmethod
     def along(cls, course: Course, slots: int) -> CatchUp:
@@ -74,7 +81,11 @@ class CatchUp(NamedTuple):
         """Return the same path, from a later slot on."""
         splits = None if self.splits is None else np.roll(self.splits, -slots, axis=-1)
         path_m = np.roll(self.path_m, -slots, axis=0)
-        return CatchUp(path_m, self.slots - slots, splits, self.shares)
+        return self._replace(path_m=path_m, slots=self.slots - slots, splits=splits)
+
+    def cold(self) -> CatchUp:
+        """Return the same path, for other users."""
+        return self._replace(splits=None, shares=None)
 
 
 def can_catch_up(scenario: Scenario, slots: int = 1) -> bool:
@@ -93,12 +104,11 @@ def begin(
     home_m: Array | None = None,
 ) -> list[CatchUp]:
     """Return the paths that grow from a course, and from a few other orders of its users."""
-    guesses = [along := CatchUp.along(course, shares.slots)]
-    for path_m in _open_tours(start, course.plan, along, home_m):
-        guesses.append(CatchUp(path_m, shares.slots))
+    along = CatchUp.along(course, shares.slots)._replace(home_m=home_m)
+    tours = (along._replace(path_m=path_m) for path_m in _open_tours(start, course.plan, along))
     found = (
         _optimised(solver, start, guess, shares, _ALL_STEPS if thorough else _FIRST_STEPS)
-        for guess in guesses
+        for guess in (along, *tours)
         if guess is along or perf_counter() < solver.deadline_s
     )
     return [path for path in found if path]
@@ -125,10 +135,12 @@ def _optimised(
     run = _OpenPath(problem, guess, shares)
     run.run(_TOLERANCE, solver.deadline_s, steps)
     safe = None if run.hopeless else repair(run, solver.deadline_s)
-    return None if safe is None else CatchUp(safe.positions_m, guess.slots, run.work.splits, shares)
+    return safe and guess._replace(
+        path_m=safe.positions_m, splits=run.work.splits, shares=shares, aim_m=run.aim_m
+    )
 
 
-def _open_tours(start: Start, loop: Plan, like: CatchUp, home_m: Array | None) -> Iterator[Array]:
+def _open_tours(start: Start, loop: Plan, like: CatchUp) -> Iterator[Array]:
     """Yield the shortest few ways past every user, there and back, ignoring the limits.
 
     Each begins as the loop's own order, cut open at one place and flown in one direction.
@@ -140,12 +152,12 @@ def _open_tours(start: Start, loop: Plan, like: CatchUp, home_m: Array | None) -
     ring = np.argsort(np.abs(path - users[:, None]).argmin(axis=1))
     orders = np.array([np.roll(way, cut) for way in (ring, ring[::-1]) for cut in range(len(ring))])
     tours = np.column_stack([np.full(len(orders), here), users[orders]])
-    step_m = scenario.max_speed_mps * scenario.slot_s
-    legs = np.abs(np.diff(tours)) / step_m
-    onwards = 0.0 if home_m is None else np.abs(tours[:, -1] - complex(*home_m)) / step_m
-    for best in np.argsort(legs.sum(axis=1) + onwards, kind="stable")[: min(_TOURS, len(ring))]:
+    if like.home_m is not None:
+        tours = np.column_stack([tours, np.full(len(orders), complex(*like.home_m))])
+    legs = np.abs(np.diff(tours)) / (scenario.max_speed_mps * scenario.slot_s)
+    for best in np.argsort(legs.sum(axis=1), kind="stable")[: min(_TOURS, len(ring))]:
         spans = legs[best].repeat(2)
-        spans[1::2] = max(slots - legs[best].sum(), 0.0) / len(ring)
+        spans[1::2] = max(slots - legs[best].sum(), 0.0) / legs.shape[1]
         times = np.concatenate([[0.0], spans.cumsum()])
         out = np.interp(np.linspace(0, times[-1], slots), times, tours[best].repeat(2)[1:])
         whole = np.concatenate([out, np.linspace(out[-1], here, len(like.path_m) - slots)])
@@ -161,6 +173,8 @@ class _OpenPath(Alternation):
             path = passable(problem, path)
         super().__init__(problem, path, shares.allocator, guess.splits)
         self.links, self._shares = shares.links, shares
+        self._home_m = guess.home_m
+        self.aim_m = guess.home_m if guess.aim_m is None else guess.aim_m
         self._earlier = None if guess.shares is None else self.path[:, : len(_HOLD)].copy()
 
     def retime(self) -> bool:
@@ -169,9 +183,16 @@ class _OpenPath(Alternation):
     def power_step(self, path: Array, pull: Array, care: float) -> float:
         shares, served = self._shares, self._shares.slots
         costs = self.links.survey(path[:, :served])
-        self.allocator.fit(costs, care)
+        shares.fit(costs, care)
         pull[:] = 0.0
         self.links.pull(self.allocator.marginals(costs, shares.lap_data), pull[:, :served])
+        if self._home_m is not None and self.aim_m is not None:
+            resting = slice(served - HOVER_SLOTS - 1, served - HOVER_SLOTS + 2)
+            misses_m = self.problem.metres(self.path)[resting] - self._home_m
+            self.aim_m = self.aim_m - _AIM_GAIN * misses_m * (self.iterations > 0)
+            mass = pull[MASS].sum()
+            pull[MASS, resting] += mass
+            pull[MOMENT:, resting] += mass * self.problem.scaled(self.aim_m)
         if self._earlier is not None:
             hold = _HOLD * pull[MASS, :served].mean()
             pull[MASS, : len(hold)] += hold

@@ -9,9 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from uav_ao_planner.flight.replan import catch_up, lead_in
-from uav_ao_planner.flight.replan.catch_up import FEWEST_SLOTS, CatchUp
+from uav_ao_planner.flight.replan.catch_up import FEWEST_SLOTS, HOVER_SLOTS, CatchUp
 from uav_ao_planner.flight.replan.changes import same_links
-from uav_ao_planner.flight.replan.course import Way, breaks_limits, merge_after, merge_at_speed
+from uav_ao_planner.flight.replan.course import (
+    Course,
+    Way,
+    breaks_limits,
+    merge_after,
+    merge_at_speed,
+)
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
 from uav_ao_planner.flight.replan.shares import Shares
 from uav_ao_planner.flight.replan.sortie import Deadline
@@ -23,15 +29,25 @@ from uav_ao_planner.model.scenario import Scenario, Start
 # A lap shorter than this share of the usual one would not reach everybody, so the lap before
 # takes its slots.
 _SHORTEST_LAP = 0.5
+# A way home is planned anew if it could last longer by this share, and by this much.
+_WORTH_STAYING, _WORTH_STAYING_S = 0.25, 15.0
 
 
 def way_home(scenario: Scenario, start: Start, home_m: Array) -> Way | None:
     """Return a quick way from any state to rest over home, or None if there is none."""
-    if math.dist(start[:2], home_m) < 1e-9 and not (start.vx or start.vy):
+    if (gap_m := math.dist(start[:2], home_m)) < 1e-9 and not (start.vx or start.vy):
         return Way(np.empty((0, 2)), 0)
     with contextlib.suppress(InfeasibleError):
-        if way := merge_at_speed(scenario, start, home_m[None]):
-            return way
+        # A short hop is quicker at a speed that it can reach.
+        hop_mps = math.sqrt((scenario.max_accel_mps2 or math.inf) * (gap_m + 1e-3))
+        hop_mps = max(hop_mps, 1.01 * math.hypot(start.vx, start.vy))
+        ways = [merge_at_speed(scenario, start, home_m[None])]
+        if hop_mps < scenario.max_speed_mps:
+            ways.append(
+                merge_at_speed(replace(scenario, max_speed_mps=hop_mps), start, home_m[None])
+            )
+        if found := [way for way in ways if way]:
+            return min(found, key=lambda way: len(way.lead_in_m))
         stop_m = lead_in.way_to_rest(scenario, start)
         if way := merge_after(scenario, start, stop_m, home_m[None]):
             return way
@@ -52,8 +68,10 @@ def is_time_to_leave(now: Situation, serving: Decision, home_m: Array, deadline:
 
 
 def has_time_to_spare(now: Situation, homing: Decision, deadline: Deadline) -> bool:
-    """Return whether the deadline has moved off by more than a lap, as when a drain eases."""
-    return _slots_until(now, deadline.aim_s) > len(homing.lead_in.power_w) + now.scenario.slots
+    """Return whether the deadline has moved well off, as when a drain eases."""
+    slots = len(homing.lead_in.power_w)
+    worth = max(_WORTH_STAYING * slots, _WORTH_STAYING_S / now.scenario.slot_s)
+    return _slots_until(now, deadline.aim_s) > slots + worth
 
 
 def leave(now: Situation, before: Decision, home_m: Array, deadline: Deadline) -> Decision | None:
@@ -68,21 +86,22 @@ def leave(now: Situation, before: Decision, home_m: Array, deadline: Deadline) -
     loop = before.reference or before.plan
     if not same_links(loop.scenario, scenario):
         loop = now.solver.loop(None, None)
-    options: list[tuple[Way, CatchUp | None]] = [(_padded(direct, home_m, slots), None)]
+    best = _padded(direct, home_m, slots)
     if slots == 0:
-        return _decision(now, loop, home_m, None, *options[0])
+        return _decision(now, loop, home_m, None, best, None)
     shares = Shares(now.ledger, loop, now.times_s(slots), last=True)
-    if (free := slots - len(direct.lead_in_m)) >= FEWEST_SLOTS:
-        path_m = course.unrolled_m(slots + 1)
-        if ending := _ending(now, path_m, free, home_m, slots, course.excused_slots):
-            options.append((ending, None))
-        if not course.excused_slots and catch_up.can_catch_up(scenario, free):
-            lap = Shares(now.ledger, loop, now.times_s(free), last=True)
-            for path in catch_up.begin(now.solver, now.start, course, lap, True, home_m):
-                if ending := _ending(now, path.path_m, free, home_m, slots):
-                    options.append((ending, path))
-    best = max(options, key=lambda option: shares.least_data(option[0].lead_in_m))
-    return _decision(now, loop, home_m, shares, *best)
+    if slots < FEWEST_SLOTS or slots - len(direct.lead_in_m) <= HOVER_SLOTS:
+        return _decision(now, loop, home_m, shares, best, None)
+    best = _ending(now, course.unrolled_m(slots + 1), home_m, slots, course.excused_slots) or best
+    if best.excused_slots or not catch_up.can_catch_up(scenario, slots):
+        return _decision(now, loop, home_m, shares, best, None)
+    known = Course(loop, np.vstack([best.lead_in_m, home_m]))
+    options = [(best, CatchUp.along(known, slots)._replace(home_m=home_m))]
+    for path in catch_up.begin(now.solver, now.start, known, shares, True, home_m):
+        if ending := _ending(now, path.path_m, home_m, slots):
+            options.append((ending, path))
+    chosen = max(options, key=lambda option: shares.least_data(option[0].lead_in_m))
+    return _decision(now, loop, home_m, shares, *chosen)
 
 
 def go_on(now: Situation, homing: Decision, deadline: Deadline) -> Decision:
@@ -95,15 +114,17 @@ def go_on(now: Situation, homing: Decision, deadline: Deadline) -> Decision:
             return leave(now, homing, home_m, deadline) or homing
     loop, path = homing.reference or homing.plan, homing.catch_up
     if not same_links(loop.scenario, scenario):
-        loop, path = now.solver.loop(None, loop), path and CatchUp(path.path_m, path.slots)
+        loop, path = now.solver.loop(None, loop), path and path.cold()
     shares = Shares(now.ledger, loop, now.times_s(slots), last=True) if slots else None
-    if path and path.slots >= FEWEST_SLOTS:
-        lap = Shares(now.ledger, loop, now.times_s(path.slots), last=True)
-        better = catch_up.improve(now.solver, now.start, path, lap)
-        if better and (ending := _ending(now, better.path_m, path.slots, home_m, slots)):
+    if not (shares and path and slots >= FEWEST_SLOTS):
+        return _decision(now, loop, home_m, shares, way, None)
+    better = catch_up.improve(now.solver, now.start, path, shares)
+    if better and (ending := _ending(now, better.path_m, home_m, slots)):
+        whole = ending.slot == slots - HOVER_SLOTS
+        if whole or shares.least_data(ending.lead_in_m) > shares.least_data(way.lead_in_m):
             return _decision(now, loop, home_m, shares, ending, better)
-        return _decision(now, loop, home_m, shares, way._replace(slot=path.slots), path)
-    return _decision(now, loop, home_m, shares, way, None)
+    path = CatchUp.along(homing.course, slots)._replace(home_m=home_m, shares=shares)
+    return _decision(now, loop, home_m, shares, way, path)
 
 
 def _slots_until(now: Situation, time_s: float) -> float:
@@ -111,18 +132,18 @@ def _slots_until(now: Situation, time_s: float) -> float:
 
 
 def _ending(
-    now: Situation, path_m: Array, cut: int, home_m: Array, slots: int, excused_slots: int = 0
+    now: Situation, path_m: Array, home_m: Array, slots: int, excused_slots: int = 0
 ) -> Way | None:
-    """Return the way that leaves a path for home at slot `cut`, or as much sooner as it must.
+    """Return the way that leaves a path for home as late as it can.
 
-    It is at rest over home after `slots`. Its `slot` is the last at which it could have left.
+    It is at rest over home after `slots`. Its `slot` is that at which it leaves.
     """
-    scenario, least_step = now.scenario, 1
+    scenario, cut, least_step = now.scenario, slots - HOVER_SLOTS, 1
     while cut > excused_slots:
         state = lead_in.end_state(scenario, now.start, path_m[: cut + 1])
         way, over = way_home(scenario, state, home_m), 0
         if way and (over := cut + len(way.lead_in_m) - slots) <= 0:
-            whole = Way(np.vstack([path_m[:cut], way.lead_in_m]), excused_slots, cut - over)
+            whole = Way(np.vstack([path_m[:cut], way.lead_in_m]), excused_slots, cut)
             if not (way.excused_slots and breaks_limits(scenario, way.lead_in_m)):
                 return _padded(whole, home_m, slots)
         cut, least_step = cut - max(over, least_step), 2 * least_step
@@ -144,6 +165,6 @@ def _decision(
         phase=Phase.HOMING,
         lead_in=shares.along(way.lead_in_m) if shares else idle.lead_in,
         excused_slots=way.excused_slots,
-        catch_up=path and path._replace(slots=way.slot),
+        catch_up=path,
         reference=loop,
     )

@@ -128,14 +128,14 @@ def _go_on(now: Situation, going: Decision, path: CatchUp) -> Decision:
     """Improve the path to the end of the lap, and put a loop where it ends."""
     solver, loop = now.solver, going.plan
     if not same_links(loop.scenario, now.scenario):
-        loop, path = solver.loop(loop.scenario.start, loop), CatchUp(path.path_m, path.slots)
+        loop, path = solver.loop(loop.scenario.start, loop), path.cold()
     shares = Shares(now.ledger, loop, now.times_s(path.slots))
     if (better := catch_up.improve(solver, now.start, path, shares)) and (
         plan := solver.try_loop(better.end(now.scenario), loop)
     ):
         return _lap(now, shares, better, plan)
     plan = solver.loop(loop.scenario.start, loop)
-    return _lap(now, shares, CatchUp(path.path_m, path.slots, None, shares), plan)
+    return _lap(now, shares, path._replace(splits=None, shares=shares), plan)
 
 
 def _lap(now: Situation, shares: Shares, path: CatchUp, plan: Plan) -> Decision:

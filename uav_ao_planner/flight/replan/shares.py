@@ -22,9 +22,15 @@ from uav_ao_planner.solver.problem import Problem
 _SOFTNESS = 0.01
 # Nor may a user who is out of reach for this lap starve the others.
 _MOST_LOG_BOOST = 3.0
+# After the last lap nothing can be made up, so it is harder, and has no such bound.
+_LAST_SOFTNESS = 0.002
 # Slots that run ahead of the average power are turned down, and the rest filled again, this often.
 _REFILLS, _HARMLESS_OVERDRAFT = 3, 1.002
+# Whoever is served last may have turned away by then. So the last lap holds back this share of its
+# energy for each altitude that the users will still walk, up to a most.
+_DOUBT, _MOST_DOUBT = 0.25, 0.8
 _SHARE_ROUNDS = 4
+_LEVEL_RANGE = 1e9
 
 
 def even_slots(scenario: Scenario, positions_m: Array, users_m: Array, output_w: float) -> Slots:
@@ -85,6 +91,9 @@ class Shares:
         self.links = ChannelLinks(scenario, problem.frame, users_m)
         allowed_j = self.slots * average_w(scenario) * scenario.slot_s
         energy_j = max(allowed_j + ledger.spare_j - reserve_j(loop) * (not last), allowed_j / 2)
+        if last:
+            walk_m = np.hypot(*ledger.velocities_mps.T).mean() * self.slots * scenario.slot_s
+            energy_j /= 1 + min(_DOUBT * walk_m / scenario.altitude_m, _MOST_DOUBT)
         supply = Supply.of(scenario, self.slots, energy_j / scenario.slot_s)
         self._unit_bits = supply.unit_bps * scenario.slot_s
         self.lap_data = max(self.data_of(loop), 1e-12)
@@ -95,14 +104,24 @@ class Shares:
         band = 1.0 if loop.band_share is None else np.maximum(loop.band_share.T, 1e-30)
         levels = np.where(loop.power_w.T > 0, loop.power_w.T / (band * supply.unit_w) + costs, 0.0)
         reference = np.maximum(levels.max(axis=1), costs.min(axis=1))
-        ceiling = reference * np.exp(_MOST_LOG_BOOST)
-        handicap = Handicap(self._surplus, reference, ceiling, _SOFTNESS * self.lap_data)
+        softness = _LAST_SOFTNESS if last else _SOFTNESS
+        ceiling = np.empty(0) if last else reference * np.exp(_MOST_LOG_BOOST)
+        self._reference = reference
+        handicap = Handicap(self._surplus, reference, ceiling, softness * self.lap_data)
         self.allocator = PricedFilling(supply, kernels, handicap)
 
     def resume(self, earlier: Shares) -> None:
         """Begin at the levels of the last replan, which was for the same users."""
         if len(earlier._surplus) == len(self._surplus):
             self.allocator.begin_at(earlier.allocator)
+
+    def fit(self, costs: Array, care: float) -> None:
+        """Fit the allocator to (K, T) costs."""
+        # The level of a user who is far ahead sinks without end, and under a peak all may rise so.
+        if (levels := self.allocator.water.levels).any():
+            levels /= max(float((levels / self._reference).max()) / _LEVEL_RANGE, 1.0)
+            np.maximum(levels, self._reference / _LEVEL_RANGE, out=levels)
+        self.allocator.fit(costs, care)
 
     def data_of(self, loop: Plan) -> float:
         """Return the least data / weight of one lap of a loop."""
@@ -121,7 +140,7 @@ class Shares:
         ledger, scenario, path = self._ledger, self._ledger.scenario, self._problem.scaled(path_m)
         # Exact shadows for each slot's users would cost more than a forecast of them is worth.
         costs = self.links.survey(path) if ledger.velocities_mps.any() else self.links.costs(path)
-        self.allocator.fit(costs, care=10.0)
+        self.fit(costs, care=10.0)
         power_w, band_share, rates_bps, _ = self.allocator.schedule(costs)
         sent = Slots(path_m, power_w, band_share)
         allowed_w = average_w(scenario) * np.arange(1, self.slots + 1)

@@ -17,7 +17,7 @@ from uav_ao_planner.model.limits import SLACK_M
 from uav_ao_planner.model.scenario import Scenario
 
 # Plans aim to be home this early, as a share of the endurance, or of the battery's time left.
-_ENDURANCE_SLACK, _BATTERY_SLACK = 0.04, 0.1
+_ENDURANCE_SLACK, _BATTERY_SLACK, _LEAST_BATTERY_SLACK_S = 0.04, 0.05, 8.0
 # Stock autopilots come down at this speed, and take this much longer for the last ten metres.
 _DESCENT_MPS, _TOUCHDOWN_S = 1.5, 20.0
 # A vehicle that moves less than this between replans, this near its first height, has not left.
@@ -69,9 +69,10 @@ class Sortie:
             moved_m = math.dist(vehicle.position_m, waiting.position_m)
             if vehicle is self._first or (climbing and moved_m < _STANDING_M):
                 self.began_s, self._began_m = vehicle.time_s, np.array(vehicle.position_m[:2])
-                self._gauge.forget_drain()
             grounded = climbing and vehicle.position_m[2] < self._first.position_m[2] + _GROUND_M
             self._waiting = vehicle if grounded else None
+        if climbing:
+            self._gauge.forget_drain()
         if battery:
             self._gauge.observe(battery)
         if called:
@@ -93,7 +94,7 @@ class Sortie:
                 ground_m = min(self._first.position_m[2], 0.0) if self._first else 0.0
                 landing_s = (scenario.altitude_m - ground_m) / _DESCENT_MPS + _TOUCHDOWN_S
             latest_s = empty_s - landing_s
-            slack_s = _BATTERY_SLACK * max(latest_s - now_s, 0.0)
+            slack_s = max(_BATTERY_SLACK * (latest_s - now_s), _LEAST_BATTERY_SLACK_S)
             found.append(Deadline(latest_s, latest_s - slack_s, "battery"))
         self.deadline = min(found, default=None)
         if not self._over:
