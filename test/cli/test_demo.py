@@ -82,7 +82,18 @@ def test_it_flies_60_s_after_the_climb_and_reports_what_was_delivered(start_demo
         delivered, planned = map(float, rows[name])
         assert delivered == pytest.approx(rate_bps / 1e6, abs=1e-3)
         assert delivered >= 0.97 * planned > 0
+    assert flight["min_rate_bps"] > min(flight["hover_rates_bps"]) > 0
+    assert "Hovering, the worst user would get" in demo.output
     assert (tmp_path / "uav_ao_demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_it_learns_of_losses_that_the_planner_was_not_told(start_demo, tmp_path):
+    demo = start_demo("--learn", "--duration", "60", "--out", "flight.json")
+    assert demo.wait(600) == 0, demo.output
+    flight = json.loads((tmp_path / "flight.json").read_text())
+    assert flight["min_rate_bps"] > 1.2 * min(flight["no_learning_rates_bps"])
+    assert 3 < flight["model_error_db"] < 6  # losses of 8 and 4 dB among five, and 2 dB of noise
+    assert "dB off" in demo.output
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
@@ -116,6 +127,7 @@ def test_the_nodes_end_even_when_the_demo_is_killed(start_demo):
         (["--duration", "0"], "--duration: 0 is outside 1 to 3600 s"),
         (["--duration", "nan"], "--duration: expected a finite number"),
         (["--out", "missing/flight.json"], "does not exist"),
+        (["--out", "uav_ao_demo.png"], "uav_ao_demo.png"),
         (["--plot", "picture.docx"], "picture.docx"),
     ],
 )

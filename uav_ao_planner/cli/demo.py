@@ -14,12 +14,18 @@ if TYPE_CHECKING:
     from uav_ao_planner.flight.follow.log import Comparison
 
 _DURATION = Setting("--duration", "s", 1, 3600, "simulated seconds to fly after the climb")
+_BASELINES = {"hover": "Hovering", "no_learning": "Without learning"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument(
         "--duration", metavar="SECONDS", default=120, help=f"{_DURATION.help} (default: 120)"
+    )
+    parser.add_argument(
+        "--learn",
+        action="store_true",
+        help="give two users a loss that the planner must learn from the radio's readings",
     )
     parser.add_argument("--out", metavar="FLIGHT.json", help="save the flight as delivered")
     parser.add_argument(
@@ -33,13 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fly, print each user's rate, and save the picture."""
     from uav_ao_planner.files.plots.figures import check_picture, plot_flight
-    from uav_ao_planner.files.write.atomic import check_writable, write_json
+    from uav_ao_planner.files.write.atomic import check_distinct, check_writable, write_json
     from uav_ao_planner.ros.demo.flight import SCENARIO, fly_demo
 
     slots = math.ceil(_DURATION.parse(args.duration) / SCENARIO["slot_s"])
     duration_s = round(slots * SCENARIO["slot_s"])
     require("rotorpy", "all", "the demo")
     check_picture(args.plot)
+    check_distinct([], [args.out, args.plot])
     for path in filter(None, (args.out, args.plot)):
         check_writable(path)
 
@@ -56,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
             advance(int(flown_s) - shown_s)
             shown_s = int(flown_s)
 
-        result = fly_demo(slots, show)
+        result = fly_demo(slots, show, args.learn)
 
     _print_rates(result)
     if args.out:
@@ -77,6 +84,12 @@ def _print_rates(result: Comparison) -> None:
     ]
     for name, delivered_bps, planned_bps in rows:
         print(f"{name:<8}{delivered_bps / 1e6:>10.3f}{planned_bps / 1e6:>10.3f}")
+    for name, rates_bps in flown.baselines_bps.items():
+        print(f"{_BASELINES[name]}, the worst user would get {rates_bps.min() / 1e6:.3f} Mbit/s.")
+    if flown.model_error_db is not None:
+        print(
+            f"By the radio's readings, the planner's model was {flown.model_error_db:.1f} dB off."
+        )
     if len(flown.positions_m) < flown.scenario.slots:
         print(f"Rates even out over a whole lap ({flown.scenario.slots} s); this was part of one.")
     print(f"\nThe vehicle stayed within {error_m:.2f} m of the plan.")

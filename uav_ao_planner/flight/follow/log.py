@@ -32,6 +32,7 @@ class FlightLog:
     odometry: list[Sample] = field(default_factory=list)
     powers: list[tuple[float, dict[str, float]]] = field(default_factory=list)
     users: dict[str, list[Sample]] = field(default_factory=dict)
+    model_error_db: float | None = None  # the planner's last word on it
 
     def start_s(self) -> float | None:
         """Return when the climb was over: the start of the first slot in which the radio sent."""
@@ -48,7 +49,7 @@ class FlightLog:
         return min(self.odometry[-1][0], self.powers[-1][0]) - start_s
 
     def compare(self, scenario: Scenario, start_s: float, slots: int) -> Comparison:
-        """Return these slots. A user that never reported stays where the scenario has it."""
+        """Return these slots, of an equal band. A silent user stays where the scenario has it."""
         ids, slot_s = scenario.user_ids, scenario.slot_s
         times_s = start_s + slot_s * np.arange(slots)
         tracks = (

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import os
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from uav_ao_planner.ros.common.process import (
     ros_context,
     stop_requested,
 )
+from uav_ao_planner.ros.demo.baselines import with_baselines
 from uav_ao_planner.ros.demo.processes import Nodes, running_nodes
 
 SCENARIO: dict[str, Any] = {
@@ -31,7 +34,9 @@ SCENARIO: dict[str, Any] = {
     "gain_at_1m_db": -60.0,
     "average_power_w": 0.01,
 }
-_USER_COUNT = 5
+# What each walker loses in a demo of learning. The planner is not told.
+HIDDEN_LOSS_DB = (0.0, 8.0, 0.0, 4.0, 0.0)
+_USER_COUNT = len(HIDDEN_LOSS_DB)
 _NODES: dict[str, dict[str, Any]] = {
     "sim": {"real_time_factor": 50.0},
     "planner": {"wait_for_odom": True},
@@ -42,7 +47,7 @@ _STALL_S = 120.0  # wall time
 _POLL_S = 0.2
 
 
-def fly_demo(slots: int, on_progress: Callable[[float], object]) -> Comparison:
+def fly_demo(slots: int, on_progress: Callable[[float], object], learn: bool) -> Comparison:
     """Fly the climb and then this many slots. `on_progress` gets the seconds flown since."""
     catch_stop_signals()
     # Names of its own, /clock included: the demo must never steer a vehicle that shares the domain.
@@ -51,16 +56,24 @@ def fly_demo(slots: int, on_progress: Callable[[float], object]) -> Comparison:
     for name in ("clock", "diagnostics"):
         ros_args += ["-r", f"/{name}:={namespace}/{name}"]
     scenario = Scenario.from_dict({**SCENARIO, "users": [[0, 0]] * _USER_COUNT})
+    truth = {**SCENARIO, "users": [{"x": 0, "y": 0, "gain_db": -db} for db in HIDDEN_LOSS_DB]}
 
     with tempfile.TemporaryDirectory() as folder, running_nodes(Path(folder)) as nodes:
         _stay_on_this_machine()
         os.environ["ROS_LOG_DIR"] = folder
         require_ros()
-        for name, parameters in _NODES.items():
+        settings = _NODES
+        if learn:
+            (truth_file := Path(folder, "truth.json")).write_text(json.dumps(truth))
+            settings = {**_NODES, "users": {**_NODES["users"], "truth": str(truth_file)}}
+        for name, parameters in settings.items():
             nodes.start(name, {**SCENARIO, "use_sim_time": True, **parameters}, ros_args)
         with ros_context(["demo", "--ros-args", *ros_args]):
             log = _record(nodes, scenario, slots * scenario.slot_s, on_progress)
-    return log.compare(scenario, log.start_s() or 0.0, slots)
+    flown, planned, error_m = log.compare(scenario, log.start_s() or 0.0, slots)
+    real = Scenario.from_dict(truth) if learn else None
+    flown = replace(flown, truth=real, model_error_db=log.model_error_db)
+    return Comparison(with_baselines(flown), replace(planned, truth=real), error_m)
 
 
 def _stay_on_this_machine() -> None:

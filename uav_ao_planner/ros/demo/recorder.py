@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import partial
 
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
@@ -46,6 +47,11 @@ def record_flight(node: Node, user_ids: Iterable[str]) -> FlightLog:
         sample = (stamp_s(message.header.stamp), message.point.x, message.point.y)
         log.users.setdefault(user_id, []).append(sample)
 
+    def on_diagnostics(message: DiagnosticArray) -> None:
+        for item in (item for status in message.status for item in status.values):
+            if item.key == "model_error_db":
+                log.model_error_db = float(item.value)
+
     pairing = RoutePairing(on_route, depth=_DEPTH)
     node.create_subscription(Path, topics.PLAN, pairing.add_path, _PLAN_QOS)
     node.create_subscription(
@@ -53,6 +59,7 @@ def record_flight(node: Node, user_ids: Iterable[str]) -> FlightLog:
     )
     node.create_subscription(Odometry, topics.ODOM, on_odometry, _STREAM_QOS)
     node.create_subscription(JointState, topics.TX_POWER, on_power, _STREAM_QOS)
+    node.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, on_diagnostics, topics.INPUT_QOS)
     for user_id in user_ids:
         topic = topics.user_position(user_id)
         node.create_subscription(PointStamped, topic, partial(on_user, user_id), _STREAM_QOS)
