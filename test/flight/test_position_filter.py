@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from uav_ao_planner.flight.position_filter import PositionFilter, filtered_track_m
 
@@ -45,6 +46,15 @@ def test_a_noisy_user_who_stands_is_held_in_one_place(sigma_m, step_s):
     assert np.mean(moves) < 0.03 and np.mean(worst_m) < 0.6 * sigma_m
 
 
+@pytest.mark.parametrize("kept", [0.9, 0.98])
+def test_so_is_one_whose_noise_drifts(kept):
+    moves = []
+    for seed in range(8):
+        fixes_m = lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise_m(seed, 5.0), axis=0)
+        moves.append(np.diff(filtered_track_m(TIMES_S, fixes_m)[60:], axis=0).any(axis=1).mean())
+    assert np.mean(moves) < 0.25
+
+
 def test_a_noisy_walker_is_followed_more_closely_than_by_its_fixes():
     true_m = walk_m(1.4)
     errors = errors_m(TIMES_S, true_m + noise_m(0, 5.0), true_m)
@@ -70,6 +80,15 @@ def test_a_single_new_position_is_believed_once_nothing_contradicts_it():
     steadied = PositionFilter(0.0, 0j)
     steadied.add(1.0, 500 + 0j)
     assert (steadied.place_at(2.0), steadied.place_at(4.0)) == (0, 500)
+
+
+def test_a_receiver_s_own_figure_counts_where_no_jitter_shows():
+    steadied = PositionFilter(0.0, 0j)
+    shown = []
+    for time_s in TIMES_S[1:]:
+        steadied.add(time_s, 4 * np.sin(time_s / 30) + 0j, stated_noise_m=5.0)
+        shown.append(steadied.place_at(time_s))
+    assert len(set(shown[30:])) == 1
 
 
 def test_a_fix_that_is_sent_ten_times_counts_once():

@@ -131,6 +131,7 @@ def test_every_heading_that_names_the_node_applies_in_a_namespace(tmp_path, head
         ),
         ("/**: {ros__parameters: {slots: 3, slots: 4}}", "line 1: slots replaces the one given"),
         ("/**: {ros__parameters: {start: [1, 2], start.vx: 4}}", "unknown parameter 'start.vx'"),
+        ("# nothing yet", "holds no settings"),
         (section("/**", wait_for_odom=False), "gives way to the launch arguments"),
         (section("planner", slots=5) + section("/**", slots=6), "gives way to that in planner"),
     ],

@@ -18,6 +18,8 @@ from uav_ao_planner.model.arrays import Array
 _WANDER = 0.02  # m^2/s^3: how fast a walker's velocity drifts
 _FIRST_SPEED_MPS = 1.0
 _CLEAN_M, _MOST_NOISE_M = 0.25, 30.0  # of noise along one axis
+# A receiver that jitters also drifts, as if walking slowly: so many times as far, up to this.
+_DRIFT_NOISES, _MOST_DRIFT_M = 8.0, 5.0
 _MEDIAN_OF_SQUARED_ERROR = 2 * math.log(2)  # for unit noise along two axes
 # A fix is a jump when it is further from the prediction than these three allow together.
 _JUMP_M, _JUMP_MPS, _JUMP_NOISES = 5.0, 8.0, 5.0
@@ -75,6 +77,11 @@ class PositionFilter:
             self._restart(since_s, last, 0j)
         return self._shown
 
+    @property
+    def _error_m(self) -> float:
+        """How far a fix may be off along one axis, by jitter and drift together."""
+        return max(self._noise_m, min(_DRIFT_NOISES * self._noise_m, _MOST_DRIFT_M))
+
     def _begin_stay(self, time_s: float, place: complex) -> None:
         self._stay_s, self._stay_sum, self._stay_count, self._standing = time_s, place, 1, False
 
@@ -99,7 +106,7 @@ class PositionFilter:
         of_velocity += _WANDER * step_s
         # Until the noise is known, the velocity must not be taken from two noisy fixes.
         known = len(self._noises_m2) > 6
-        total = of_place + max(self._noise_m, _CLEAN_M if known else _JUMP_M) ** 2
+        total = of_place + max(self._error_m, _CLEAN_M if known else _JUMP_M) ** 2
         self._place = predicted + (place - predicted) * of_place / total
         self._velocity += (place - predicted) * of_both / total
         kept = 1 - of_place / total
@@ -110,7 +117,7 @@ class PositionFilter:
     def _hold(self, time_s: float, place: complex) -> None:
         """Show the estimate, until it has stayed so long that the stay's mean is better."""
         mean = self._stay_sum / self._stay_count
-        reach_m = self._noise_m * (_MOVING_NOISES if self._standing else _STANDING_NOISES) + 1.0
+        reach_m = self._error_m * (_MOVING_NOISES if self._standing else _STANDING_NOISES) + 1.0
         drift_m = abs(self._place - mean)
         if self._noise_m < _CLEAN_M or drift_m > reach_m:
             self._begin_stay(time_s, self._place)
@@ -118,7 +125,7 @@ class PositionFilter:
             return
         self._stay_sum, self._stay_count = self._stay_sum + place, self._stay_count + 1
         if self._standing:
-            if abs(mean - self._shown) > self._noise_m:  # a step to one side, or a poor first mean
+            if abs(mean - self._shown) > self._error_m:  # a step to one side, or a poor first mean
                 self._shown = mean
         else:
             slow = abs(self._velocity) < _STANDING_MPS

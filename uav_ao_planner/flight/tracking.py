@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections import deque
@@ -11,7 +12,14 @@ from typing import NamedTuple
 
 from uav_ao_planner.flight.position_filter import PositionFilter
 from uav_ao_planner.model.errors import InputError, require
-from uav_ao_planner.model.settings import COORDINATE, HEIGHT, LATITUDE, LONGITUDE, MAX_ID_LENGTH
+from uav_ao_planner.model.settings import (
+    COORDINATE,
+    HEIGHT,
+    LATITUDE,
+    LONGITUDE,
+    MAX_ID_LENGTH,
+    MAX_USERS,
+)
 from uav_ao_planner.model.strays import fix_fault
 
 M_PER_DEGREE = 111_320.0
@@ -201,6 +209,7 @@ def _checked(fix: Fix) -> Fix:
     return Fix(place, fix.geographic, z_m, fix.variance_m2 if fix.variance_m2 > 0 else 0.0)
 
 
+@functools.lru_cache(maxsize=MAX_USERS)
 def _natural(user_id: str) -> tuple[list[str | int], str]:
     parts = re.split(r"([0-9]+)", user_id)
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], user_id

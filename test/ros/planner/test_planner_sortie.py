@@ -129,3 +129,22 @@ def test_plans_keep_the_autopilot_s_limits_and_wait_for_the_follower(tmp_path):
         for plan in planner.plans:
             assert plan.faults(LIMITS | limits) == []
         assert planner.plans[-1].positions_m[0] == pytest.approx(HOME_M)
+
+
+def test_a_tall_building_is_a_zone_and_the_vehicle_is_not_sent_down_into_a_low_one(tmp_path):
+    pytest.importorskip("shapely", reason="reading buildings needs shapely")
+
+    def building(west, height_m):  # 22 m a side
+        ring = [[west, 0], [west + 2e-4, 0], [west + 2e-4, 2e-4], [west, 2e-4], [west, 0]]
+        shape = {"type": "Polygon", "coordinates": [ring]}
+        return {"type": "Feature", "properties": {"height": height_m}, "geometry": shape}
+
+    town = {"type": "FeatureCollection", "features": [building(10, 40), building(10.002, 90)]}
+    (tmp_path / "town.geojson").write_text(json.dumps(town))
+    with running_planner(tmp_path, buildings="town.geojson", origin=[0.0, 10.0]) as planner:
+        planner.messages["odom"] = odometry_message(10, 10, LIMITS["altitude_m"])
+        planner.plan_for(USERS)
+        planner.wait_for(lambda: planner.report.get("odometry") == "fresh", "odometry")
+        assert "1 zone" in planner.report["airspace"]
+        assert "too near a building" in planner.set("altitude_m", 35).reason
+        assert planner.set("altitude_m", 45).successful

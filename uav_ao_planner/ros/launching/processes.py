@@ -54,14 +54,17 @@ def processes_for(
     )
     vehicle, clock = given["vehicle"], _clock_parameter(given)
     remappings = _mavros_remappings(given["mavros_namespace"]) if vehicle == "mavros" else []
+    users = parameters.read_users_file(given["params_file"])
     values, notes = parameters.merge(
         {f"{namespace.rstrip('/')}/{name}": clock | v for name, v in _our_nodes(given).items()},
         [
             params_files.read_file(os.path.join(share, "config/planner.yaml")),
             *parameters.read_parents(configurations.get("global_params") or ()),
         ],
-        parameters.read_users_file(given["params_file"]),
+        users,
     )
+    if given["params_file"] and not any(section.values for section in users):
+        notes.append(f"params_file: {given['params_file']} holds no settings")
     started = Processes([], [*arguments.notes_on_ignored(configurations), *notes])
 
     def add(package: str, name: str, settings: Mapping[str, Any], **options: Any) -> None:

@@ -140,7 +140,7 @@ class Situation:
 
     def check_descent(self, settings: Settings) -> None:
         """Refuse a lower altitude over a building: the follower brakes, and comes down there."""
-        vehicle, now = self.inputs.vehicle, self.site().template
+        vehicle, now = self.inputs.last_odometry, self.site().template
         if not (vehicle and now.buildings and settings["altitude_m"] < now.altitude_m):
             return
         margin_m = now.airspace.margin_m
