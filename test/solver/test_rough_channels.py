@@ -57,6 +57,19 @@ def test_a_shared_band_visits_each_users_own_place():
     assert 0.2 < at_spot(plan) < 0.5
 
 
+@pytest.mark.parametrize("unreached", [0.5, 0.99])
+def test_cells_that_no_ray_reached_leave_the_rates_level(unreached):
+    rng = np.random.default_rng(1)
+    gain_db = np.where(
+        rng.random((6, 9, 9)) < unreached, -np.inf, rng.uniform(-120, -90, (6, 9, 9))
+    )
+    axis_m, ids = np.linspace(-400, 400, 9), [f"u{k}" for k in range(6)]
+    plan = solve(
+        paper(gain_map={"x_m": axis_m, "y_m": axis_m, "gain_db": gain_db, "user_ids": ids})
+    )
+    assert 0 < plan.rates_bps.max() < 1.001 * plan.rates_bps.min()
+
+
 def test_a_warm_start_from_another_channel_does_not_hold_the_plan_back():
     scenario = spot_map()
     assert at_spot(solve(scenario, warm_start=solve(replace(scenario, gain_map=None)))) == 1
