@@ -99,6 +99,13 @@ def test_shadows_follow_a_user_and_an_absent_one_has_none():
         assert 10 * np.log10(blurred / clear) == pytest.approx(loss_db, abs=0.01)
 
 
+def test_a_blurred_shadow_keeps_its_bearing_far_away():
+    scenario = town([[0, 0]], (20, box(40, 10, 50, 25)))
+    receivers, places = scenario.receivers(), np.array([[4500.0, 1800], [4500, 4500]])
+    blurred = scenario.channel.slopes(receivers, places).loss
+    assert blurred == pytest.approx(scenario.channel.loss(receivers, places), rel=0.01)
+
+
 def test_the_blurred_edge_pushes_towards_the_light():
     scenario = town([[0, 0]], (20, box(10, 0, 30, 500)))
     receivers, place = scenario.receivers(), np.array([[203.0, 2.0]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -15,8 +16,9 @@ from uav_ao_planner.model.channel.grids import Sampled, bilinear, with_excess
 DEFAULT_BLOCKED_LOSS_DB = 20.0
 
 # Each user's shadows are drawn on a grid about that user, at _SCALE_M sinh(_PITCH i) for i up to
-# _HALF either way: its cells are 6 m wide overhead and 13 m at 400 m, and it ends at 2 km.
-_SCALE_M, _PITCH, _HALF = 200.0, 0.03, 100
+# _HALF either way: its cells are 6 m wide overhead and 13 m at 400 m, and it ends at 1.2 km.
+_SCALE_M, _PITCH, _HALF = 200.0, 0.03, 84
+_END_M = _SCALE_M * math.sinh(_PITCH * _HALF)
 _BEARINGS = 720
 # Each cell is averaged with its neighbours this often, which blurs an edge by about one cell.
 _BLURS = 4
@@ -54,12 +56,15 @@ class Shadows(Channel):
         feet = zip(*receivers.positions_m.T.tolist(), receivers.heights_m.tolist(), strict=True)
         tables = _stacked(self.buildings, tuple(feet), receivers.altitude_m)
         east_m, north_m = receivers.offsets_m(path_m)
+        # Beyond the grid, a bearing keeps the shade that it has at the edge.
+        inward = _END_M / np.maximum(np.abs(east_m), np.abs(north_m)).clip(_END_M)
+        east_m, north_m = east_m * inward, north_m * inward
         columns, rows = (np.arcsinh(each / _SCALE_M) / _PITCH + _HALF for each in (east_m, north_m))
         shade, east, north = bilinear(tables, np.arange(len(tables)), columns, rows)
         return Sampled(
             shade,
-            east / (_PITCH * np.sqrt(_SCALE_M**2 + east_m**2)),
-            north / (_PITCH * np.sqrt(_SCALE_M**2 + north_m**2)),
+            inward * east / (_PITCH * np.sqrt(_SCALE_M**2 + east_m**2)),
+            inward * north / (_PITCH * np.sqrt(_SCALE_M**2 + north_m**2)),
         )
 
 
