@@ -56,6 +56,20 @@ def test_each_users_own_loss_is_learned_within_seconds(spoil):
     assert np.abs((credits[120:] - db(truth)).mean(axis=0)).max() < 0.7
 
 
+def test_readings_that_are_stamped_late_do_not_move_a_right_shadow():
+    assert all(scenario is TOWN for scenario in fly(TOWN, TOWN, late, laps=3)[2])
+
+
+def test_a_radio_that_gives_only_nonsense_counts_as_unheard():
+    def babbling(read_db, rng):
+        read_db[:, 2] = rng.uniform(-150, -80, len(read_db))
+        return read_db
+
+    learner, _, planned = fly(replace(MODEL, gain_at_1m_db=-56), spoil=babbling)
+    assert (db(planned[-1]) - db(MODEL)).mean(axis=0) == pytest.approx([-6, -6, -6], abs=0.7)
+    assert learner.rejected > 100
+
+
 def test_errors_are_reported_before_and_after_the_correction():
     assert LinkLearner().error_db is None
     learner, _, _ = fly(replace(MODEL, gain_at_1m_db=-60), laps=3)

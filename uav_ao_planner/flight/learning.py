@@ -24,11 +24,16 @@ from uav_ao_planner.model.scenario import Scenario
 _MOST_ABOVE_DB, _MOST_BELOW_DB = 25.0, 55.0
 # A reading this far from the forecast is believed only if the one before bears it out.
 _SURPRISE_DB = 8.0
+# Fast fading leaves two readings in three borne out. A radio with fewer than this gives nonsense.
+_LEAST_STEADINESS = 0.4
+# The model is not blamed for a reading that it would have matched this many readings ago.
+_MOST_LATE = 6
 # Readings are kept this far apart, or closer while there are few.
 _SPACING_S, _FEW = 0.95, 30
 _MOST_READINGS, _MOST_USERS = 1500, 1000
 _FORGOTTEN_S = 3600.0
-_REFIT_S = 5.0
+# Between fits, unless a reading surprises; and in any case, so that a crowd leaves time to plan.
+_REFIT_S, _PAUSE_PER_USER_S = 4.5, 0.02
 # The contest of the forecasts: the size of an ordinary miss, how long a result counts, and the
 # lead, in standard errors, at which the correction is taken up.
 _ORDINARY_DB, _CONTEST_S, _CLEAR_LEAD = 3.0, 300.0, 2.5
@@ -37,9 +42,32 @@ _ERROR_MEMORY_S = 60.0
 
 @dataclass
 class _User:
+    """One user's readings, for as long as its own height and gain stay as they were."""
+
+    own: tuple[float, float]
     rows: deque[tuple[float, ...]] = field(default_factory=lambda: deque(maxlen=_MOST_READINGS))
-    last_miss_db: float = math.nan
-    last_db: float = math.nan
+    steadiness: float = 1.0  # the share of recent readings that the one before bore out
+    _last_db: tuple[float, float] = (math.nan, math.nan)
+    _lately_db: deque[float] = field(default_factory=lambda: deque(maxlen=_MOST_LATE))
+
+    def keep(self, row: tuple[float, ...], model_db: float) -> None:
+        """Store a reading, as a row of `Readings`, unless the last is too recent."""
+        spacing_s = _SPACING_S * min(len(self.rows) / _FEW, 1.0)
+        if not self.rows or abs(row[0] - self.rows[-1][0]) >= spacing_s:
+            self.rows.append(row)
+            self._lately_db.append(model_db)
+
+    def bears_out(self, read_db: float, miss_db: float) -> bool:
+        """Return whether a reading, or its miss of the forecast, is like the one before."""
+        changes_db = abs(read_db - self._last_db[0]), abs(miss_db - self._last_db[1])
+        alike = any(change_db < _SURPRISE_DB for change_db in changes_db)
+        self._last_db = read_db, miss_db
+        self.steadiness += (alike - self.steadiness) / _FEW
+        return alike
+
+    def unexplained_db(self, read_db: float) -> float:
+        """Return how far a reading is from all that the model gave lately: its stamp may be late."""
+        return max(min(self._lately_db) - read_db, read_db - max(self._lately_db), 0.0)
 
 
 class LinkLearner:
@@ -97,18 +125,26 @@ class LinkLearner:
         self.rejected += sum(name in gains_db for name in scenario.user_ids) - int(sane.sum())
         misses_db, believed_db = read_db - forecast_db, forecast_db.copy()
         rows = np.column_stack([scenario.users_m, blurred_db - read_db, obstacles_db, distance_db])
+        self._measure((read_db - model_db)[sane], misses_db[sane])
+        contest_db = []
         for k in np.flatnonzero(sane):
-            row = (time_s, *path_m[0], *rows[k])
-            believed_db[k] += self._keep(scenario.user_ids[k], row, read_db[k], misses_db[k])
-        self._judge((read_db - model_db)[sane], misses_db[sane])
+            user = self._user(scenario.user_ids[k], (receivers.heights_m[k], own_db[k]))
+            user.keep((time_s, *path_m[0], *rows[k]), model_db[k])
+            most_db = math.inf if user.bears_out(read_db[k], misses_db[k]) else _SURPRISE_DB
+            if user.steadiness < _LEAST_STEADINESS:
+                self.rejected += 1
+                continue
+            believed_db[k] += (miss_db := min(max(misses_db[k], -most_db), most_db))
+            self._surprised |= len(user.rows) < _FEW or abs(miss_db) > _SURPRISE_DB
+            contest_db.append((user.unexplained_db(read_db[k]), misses_db[k]))
+        self._judge(*np.reshape(contest_db, (-1, 2)).T)
         return believed_db if self._in_use else model_db
 
     def corrected(self, scenario: Scenario) -> Scenario:
         """Return the scenario to plan with: the same one, unless readings prove it wrong."""
         self._follow(scenario, self._now_s)
-        if self._now_s > self._fitted_s and (
-            self._surprised or self._now_s >= self._fitted_s + _REFIT_S
-        ):
+        pause_s = _REFIT_S * (not self._surprised) + _PAUSE_PER_USER_S * len(self._users)
+        if self._now_s > self._fitted_s + pause_s:
             self._refit(scenario)
         return replace(scenario, custom_channel=self._fit) if self._in_use else scenario
 
@@ -117,6 +153,7 @@ class LinkLearner:
         radio = (
             *(scenario.altitude_m, scenario.gain_at_1m_db, scenario.path_loss_exponent),
             *(scenario.environment, scenario.blocked_loss_db, type(scenario.channel)),
+            *(scenario.buildings, scenario.gain_map),
         )
         if radio != self._radio or time_s < self._now_s - _ERROR_MEMORY_S:
             self.reset()
@@ -126,32 +163,24 @@ class LinkLearner:
             self._contest *= math.exp(-elapsed_s / _CONTEST_S) ** np.array([1, 2])
             self._squares *= math.exp(-elapsed_s / _ERROR_MEMORY_S)
 
-    def _keep(self, name: str, row: tuple[float, ...], read_db: float, miss_db: float) -> float:
-        """Store a reading, and return how much of its miss of the forecast is believed."""
-        user = self._users.setdefault(name, _User())
-        count = len(user.rows)
-        if not count or abs(row[0] - user.rows[-1][0]) >= _SPACING_S * min(count / _FEW, 1.0):
-            user.rows.append(row)
-        changes_db = abs(miss_db - user.last_miss_db), abs(read_db - user.last_db)
-        borne_out = any(change_db < _SURPRISE_DB for change_db in changes_db)
-        user.last_miss_db, user.last_db = miss_db, read_db
-        self._surprised |= count < _FEW or (borne_out and abs(miss_db) > _SURPRISE_DB)
-        return miss_db if borne_out else min(max(miss_db, -_SURPRISE_DB), _SURPRISE_DB)
+    def _user(self, name: str, own: tuple[float, float]) -> _User:
+        if name not in self._users or self._users[name].own != own:
+            self._users[name] = _User(own)
+        return self._users[name]
+
+    def _measure(self, model_misses_db: Array, misses_db: Array) -> None:
+        used_db = misses_db if self._in_use else model_misses_db
+        self._squares += np.array([len(used_db), (model_misses_db**2).sum(), (used_db**2).sum()])
 
     def _judge(self, model_misses_db: Array, misses_db: Array) -> None:
         """Score both forecasts, by a measure on which a wild reading counts for little."""
-        used_db = misses_db if self._in_use else model_misses_db
-        self._squares += np.array(
-            [len(used_db), model_misses_db @ model_misses_db, used_db @ used_db]
-        )
         leads = np.log((_ORDINARY_DB**2 + model_misses_db**2) / (_ORDINARY_DB**2 + misses_db**2))
         self._contest += (leads.sum(), leads @ leads)
         lead, spread = self._contest[0], math.sqrt(self._contest[1])
         # A long run of losses must not hide a change that comes later.
         self._contest[0] = max(lead, -spread)
-        self._in_use = self._fit is not None and lead > (
-            0 if self._in_use else _CLEAR_LEAD * spread
-        )
+        needed = 0.0 if self._in_use else _CLEAR_LEAD * spread
+        self._in_use = self._fit is not None and lead > needed
 
     def _refit(self, scenario: Scenario) -> None:
         recent = sorted(self._users.items(), key=lambda item: -item[1].rows[-1][0])
@@ -162,7 +191,7 @@ class LinkLearner:
         }
         self._fitted_s, self._surprised = self._now_s, False
         tables = {
-            name: np.array(user.rows) for name, user in self._users.items() if len(user.rows) > 2
+            name: np.array(user.rows) for name, user in self._users.items() if len(user.rows) > 2 and user.steadiness >= _LEAST_STEADINESS
         }
         if tables:
             users = [Readings(*table[table[:, 0].argsort()].T) for table in tables.values()]
