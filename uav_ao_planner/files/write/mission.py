@@ -30,7 +30,8 @@ _PX4, _QUADROTOR, _GROUND_SPEED = 12, 2, 1
 _SPEED_STEP = 0.05  # a smaller change of speed is not worth an item
 _ROOMY_ITEMS = 500
 _CLOSE_M = 2.0  # about what an autopilot cuts off a corner
-_FAR_OFF_M, _LATE = 5.0, 1.25  # past these, the mission is not quite the plan
+_FAR_OFF_M, _LATE = 5.0, 1.2  # past these, the mission is not quite the plan
+_SLOWER = 1.15  # than the model, at worst, which the endurance must allow for
 
 
 def write_mission(plan: Plan, path: str | Path, laps: int) -> None:
@@ -89,7 +90,7 @@ def _laps_in_endurance(plan: Plan, lap: Lap, way_m: Array, laps: int, path: str 
         return laps
     speed_mps = top_speed_mps(plan)
     ways_s = 2 * flying_s(way_m, np.full(len(way_m) - 1, speed_mps))
-    if (most := int((endurance_s - ways_s) / lap.duration_s)) < 1:
+    if (most := int((endurance_s / _SLOWER - ways_s) / lap.duration_s)) < 1:
         warn(path, f"even one lap takes longer than endurance_s, {endurance_s:g} s")
     elif most < laps:
         warn(path, f"it flies {most} laps, as no more fit in endurance_s")
