@@ -59,9 +59,11 @@ def test_px4_can_be_engaged_again_after_it_lost_the_bridge(px4):
     px4.nodes["mavlink_bridge"].stop(signal.SIGKILL)
     px4.until(lambda: px4.sitl.had_failsafe, "the failsafe")
     px4.start_bridge()
-    px4.until_it_says("standby")
+    px4.until(lambda: px4.says("standby") and px4.says("a failsafe is active"), "the new bridge")
+    px4.run(3)
     px4.engage()
     px4.until_it_says("following")
+    assert px4.sitl.position_m[2] > 15
     px4.until(lambda: px4.power_w > 0 and px4.speed_mps > 4, "the flight to go on")
 
 
@@ -78,6 +80,7 @@ def test_px4_does_not_resume_unasked_after_a_short_drop(px4, both_ways):
     assert sitl.last("HEARTBEAT").custom_mode != OFFBOARD
     began_s = sitl.time_s
     px4.cruise(4)
+    assert sitl.track(began_s)[1][:, 2].min() > 15
     px4.run(5)
     speed_mps, accel_mps2 = px4.peaks(began_s)
     print(f"rejoined at up to {speed_mps:.1f} m/s and {accel_mps2:.1f} m/s^2")
@@ -86,11 +89,12 @@ def test_px4_does_not_resume_unasked_after_a_short_drop(px4, both_ways):
 
 
 def test_px4s_low_battery_reaches_the_log(px4):
-    px4.sitl.set(COM_LOW_BAT_ACT=0)  # only warn, as on a real vehicle
     px4.start()
     px4.cruise(1)
     px4.sitl.set(SIM_BAT_DRAIN=10.0, SIM_BAT_MIN_PCT=6.0)
-    px4.until(lambda: "battery" in px4.reports["mavlink_bridge"][-1].lower(), "a warning")
+    px4.until_it_says("the battery is critically low")
+    px4.sitl.set(COM_LOW_BAT_ACT=0, CBRK_SUPPLY_CHK=0)  # a real vehicle checks it, and only warns
+    px4.until_it_says("autopilot: Low battery")
     assert "battery level" in px4.log
 
 
@@ -161,10 +165,8 @@ def test_arducopter_yields_to_a_fly_to_and_keeps_its_odometry_rate(copter):
     sitl = copter.sitl
     copter.start()
     copter.cruise()
-    from nav_msgs.msg import Odometry
-
     sitl.send_as_another_program(lambda mav: mav.request_data_stream_encode(1, 1, 0, 4, 1))
-    odometry = copter.graph.record(Odometry, "odom")
+    odometry = copter.record_odometry()
     copter.run(4)
     print(f"{len(odometry) / 4:.1f} Hz of odometry")
     assert len(odometry) > 4 * 15

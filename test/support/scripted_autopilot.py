@@ -106,6 +106,13 @@ class ScriptedAutopilot:
         elif message_id == mav.MAVLINK_MSG_ID_SYS_STATUS:
             battery = (12_400, 2_150, self.battery_percent)
             self.mav.sys_status_send(*self._sensors(), 0, *battery, *[0] * 6)
+        elif message_id == mav.MAVLINK_MSG_ID_BATTERY_STATUS:
+            state = 3 if 0 <= self.battery_percent < 7 else 1
+            cells_mv, rest = (
+                [12_400, *[0xFFFF] * 9],
+                (2_150, -1, -1, self.battery_percent, 0, state),
+            )
+            self.mav.battery_status_send(0, 0, 0, 0, cells_mv, *rest)
         elif message_id == ORIGIN_ID:
             self.mav.gps_global_origin_send(*self.origin)
         elif message_id == HOME_ID:

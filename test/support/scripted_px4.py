@@ -15,7 +15,7 @@ from support.scripted_autopilot import SET_MODE, ScriptedAutopilot, mav
 HOLD, RETURN, LAND, OFFBOARD = (4 << 16 | 3 << 24, 4 << 16 | 5 << 24, 4 << 16 | 6 << 24, 6 << 16)
 DESCEND = 4 << 16 | 20 << 24
 ALL_MODES, OFFBOARD_ONLY = 0xFFFF_FFFF, 1 << 14
-CRITICAL, ERROR, WARNING = 2, 3, 4
+CRITICAL, ERROR, WARNING, INFO = 2, 3, 4, 6
 STOCK = {
     "MPC_XY_VEL_MAX": 12.0, "MPC_ACC_HOR": 3.0, "MPC_Z_VEL_MAX_UP": 3.0, "MPC_Z_VEL_MAX_DN": 1.5,
     "MPC_Z_V_AUTO_DN": 1.5, "MPC_LAND_SPEED": 0.7, "MPC_LAND_ALT1": 10.0, "COM_OF_LOSS_T": 1.0,
@@ -27,7 +27,7 @@ EVENTS = {  # name: group, message, the arguments' types
     "commander_arming_check_summary": ("arming_check", "", ["uint8_t", *["px4::modes_t"] * 4]),
     "commander_health_summary": ("health", "", []),
     "check_signal": ("arming_check", "No setpoints", CHECK),
-    "check_rc_dl_no_dllink": ("arming_check", "No ground station", CHECK),
+    "check_station": ("arming_check", "No ground station", CHECK),
     "check_compass": ("health", "Compass {3} is off by {4:.1m_v}", [*CHECK, "uint8_t", "float"]),
     "check_battery": ("arming_check", "Battery is low", CHECK),
     "commander_failsafe_enter_generic": ("default", "Failsafe: now in {1}", ["px4::action_t"]),
@@ -54,7 +54,7 @@ class ScriptedPx4(ScriptedAutopilot):
     def __init__(self, port, system=1):
         super().__init__(port, system, HOLD, dict(STOCK))
         self.files = {b"/etc/extras/all_events.json.xz": dictionary()}
-        self.failing = []  # each is an event's name, the modes that it bars, and further arguments
+        self.failing = []  # each is an event's name, its level, and further arguments
         self.open_file = None
 
     def fly_by_hand(self, height_m):
@@ -69,16 +69,16 @@ class ScriptedPx4(ScriptedAutopilot):
         self.write(b"\xfd" + header + payload + checksum.to_bytes(2, "little"))
 
     def report_checks(self):
-        failing = [("check_signal", OFFBOARD_ONLY, b""), ("check_rc_dl_no_dllink", 0, b"")]
         can_arm = 0 if self._barred else ALL_MODES ^ OFFBOARD_ONLY
         self.event("commander_arming_check_summary", 8, struct.pack("<B4I", 0, 0, 0, can_arm, 0))
-        for name, modes, arguments in failing + self.failing:
-            self.event(name, ERROR if modes else WARNING, struct.pack("<IB", modes, 0) + arguments)
+        self.event("check_signal", ERROR, struct.pack("<I", OFFBOARD_ONLY))
+        for name, level, arguments in [("check_station", INFO, b""), *self.failing]:
+            self.event(name, level, struct.pack("<IB", ALL_MODES, 0) + arguments)
         self.event("commander_health_summary", 8)
 
     @property
     def _barred(self):
-        return any(modes == ALL_MODES for _, modes, _ in self.failing)
+        return any(level <= ERROR for _, level, _ in self.failing)
 
     def _fly(self, step_s):
         silent = self.time_s - self._setpoint_s > self.parameters["COM_OF_LOSS_T"]

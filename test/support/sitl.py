@@ -2,7 +2,8 @@
 
 UAV_AO_PX4 names `build/px4_sitl_default/bin/px4`, and UAV_AO_ARDUCOPTER names
 `build/sitl/bin/arducopter`, each inside its source tree. The simulators have fixed ports and listen
-on every interface, so run one at a time in each network namespace: `make test` makes one.
+on every interface, so run one at a time in each network namespace: `make test` makes one. PX4s
+that run at once also need different values, 0 to 9, of UAV_AO_PX4_INSTANCE.
 """
 
 import contextlib
@@ -31,7 +32,7 @@ PLACE = (47.397742, 8.545594, 489.4)
 COMPANION_PORT, STATION_PORT = 14540, 14550
 KEPT = (
     "HEARTBEAT", "LOCAL_POSITION_NED", "SYS_STATUS", "GPS_GLOBAL_ORIGIN", "PARAM_VALUE",
-    "COMMAND_ACK", "MISSION_REQUEST", "MISSION_REQUEST_INT", "MISSION_ACK", "MISSION_ITEM_REACHED",
+    "COMMAND_ACK", "MISSION_REQUEST", "MISSION_REQUEST_INT", "MISSION_ACK", "MISSION_CURRENT",
     "STATUSTEXT",
 )  # fmt: skip
 KEPT_IDS = {getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in KEPT}
@@ -51,12 +52,14 @@ class Sitl:
         self.is_px4 = autopilot == "px4"
         self.uplink = self.downlink = True
         self.messages = {name: [] for name in KEPT}  # as the ground station heard them
+        instance = int(os.environ.get("UAV_AO_PX4_INSTANCE", 0)) * self.is_px4
+        self._to = (instance + 1, 1)
         self._binary, self._speed = binary(autopilot), speed
         self._folder = Path(folder, autopilot)
         self._folder.mkdir()
         self._bridge = ("127.0.0.1", free_port())
         self.url = "udpin:{}:{}".format(*self._bridge)
-        self._companion, self._station = _bound(COMPANION_PORT), _bound(STATION_PORT)
+        self._companion, self._station = _bound(COMPANION_PORT + instance), _bound(STATION_PORT)
         self._companion_peer = self._station_peer = None
         self.mav = mav.MAVLink(self, 255, 190)
         self._stop = threading.Event()
@@ -73,12 +76,14 @@ class Sitl:
         self._thread.join()
         self._companion.close()
         self._station.close()
-        print("--- autopilot:", *(text.text for text in self.messages["STATUSTEXT"]), sep="\n")
+        texts = (text for text in self.messages["STATUSTEXT"] if text.severity < 6)
+        print("--- autopilot:", *(text.text for text in texts), sep="\n")
 
     def boot(self, place=PLACE):
         env = dict(os.environ)
         if self.is_px4:
             command = [self._binary, "-d", self._binary.parents[1] / "etc", "-w", self._folder]
+            command += ["-i", str(self._to[0] - 1)]
             env |= {"PX4_SIM_MODEL": "sihsim_quadx", "PX4_SIMULATOR": "sihsim"}
             names = ("PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT")
             env |= dict(zip(names, map(str, place), strict=True))
@@ -149,7 +154,7 @@ class Sitl:
 
     def wait_for_origin(self):
         self.ask("HEARTBEAT", lambda: None)
-        request = (1, 1, mav.MAV_CMD_REQUEST_MESSAGE, 0, 49, *[0] * 6)
+        request = (*self._to, mav.MAV_CMD_REQUEST_MESSAGE, 0, 49, *[0] * 6)
         self.ask("GPS_GLOBAL_ORIGIN", lambda: self.mav.command_long_send(*request))
         self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED, 4e4)
         self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_SYS_STATUS, 5e5)
@@ -162,6 +167,7 @@ class Sitl:
             if tick % 100 == 0:
                 send()
             time.sleep(0.01)
+            assert self._process.poll() is None, (self._folder / "console.log").read_text()
             if answer := next(filter(wanted, heard[first:]), None):
                 return answer
         pytest.fail(f"the autopilot sent no {kind}")
@@ -171,11 +177,11 @@ class Sitl:
 
         def send():
             if where is None:
-                self.mav.command_long_send(1, 1, command, 0, *(*parameters, *[0] * 7)[:7])
+                self.mav.command_long_send(*self._to, command, 0, *(*parameters, *[0] * 7)[:7])
             else:
                 frame, (lat, lon, height_m) = mav.MAV_FRAME_GLOBAL_RELATIVE_ALT, where
                 four, place = (*parameters, *[0] * 4)[:4], (round(lat * 1e7), round(lon * 1e7))
-                self.mav.command_int_send(1, 1, frame, command, 0, 0, *four, *place, height_m)
+                self.mav.command_int_send(*self._to, frame, command, 0, 0, *four, *place, height_m)
 
         return self.ask("COMMAND_ACK", send, lambda ack: ack.command == command).result == 0
 
@@ -188,7 +194,7 @@ class Sitl:
                     mav.MAV_PARAM_TYPE_INT32,
                     struct.unpack("f", struct.pack("i", value)),
                 )
-            send = functools.partial(self.mav.param_set_send, 1, 1, name.encode(), value, kind)
+            send = functools.partial(self.mav.param_set_send, *self._to, name.encode(), value, kind)
             self.ask("PARAM_VALUE", send, lambda answer, name=name: answer.param_id == name)
 
     def set_fence(self, **shapes):
@@ -199,20 +205,47 @@ class Sitl:
         if not self.is_px4:
             self.set(FENCE_ENABLE=1)
 
+    def upload_mission(self, items):
+        """Send a .plan's items as QGroundControl does."""
+        first = 0 if self.is_px4 else 1  # ArduPilot's item 0 is home
+        rows = [(0, mav.MAV_CMD_NAV_WAYPOINT, *[0] * 7)] * first
+        for item in items:
+            *four, lat, lon, height_m = (math.nan if one is None else one for one in item["params"])
+            if item["command"] == mav.MAV_CMD_DO_JUMP:
+                four[0] += first - 1
+            place = (round(lat * 1e7), round(lon * 1e7), height_m)
+            rows.append((item["frame"], item["command"], *four, *place))
+        self.upload(rows, mav.MAV_MISSION_TYPE_MISSION)
+
+    def start_mission(self):
+        deadline_s = time.monotonic() + 120
+        mode = (4, 4) if self.is_px4 else (4,)  # PX4's Mission, ArduCopter's Guided
+        while not (
+            self.command(mav.MAV_CMD_DO_SET_MODE, 1, *mode)
+            and self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        ):
+            assert time.monotonic() < deadline_s, "it does not arm"
+            time.sleep(2)
+        assert self.command(mav.MAV_CMD_MISSION_START)
+        self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_MISSION_CURRENT, 1e5)
+        self.messages["MISSION_CURRENT"].clear()
+
     def upload(self, rows, mission_type):
         """Each row is a frame, a command, four parameters, and x, y and z."""
         requests = self.messages["MISSION_REQUEST"], self.messages["MISSION_REQUEST_INT"]
         answers = self.messages["MISSION_ACK"]
         for heard in (*requests, answers):
             heard.clear()
-        self.mav.mission_count_send(1, 1, len(rows), mission_type)
+        self.mav.mission_count_send(*self._to, len(rows), mission_type)
         deadline_s = time.monotonic() + 60
         while not answers:
             assert time.monotonic() < deadline_s, "the upload stalled"
             time.sleep(0.002)
             for seq in (heard.pop().seq for heard in requests if heard):
                 frame, command, *rest = rows[seq]
-                self.mav.mission_item_int_send(1, 1, seq, frame, command, 0, 1, *rest, mission_type)
+                self.mav.mission_item_int_send(
+                    *self._to, seq, frame, command, 0, 1, *rest, mission_type
+                )
         assert answers[0].type == mav.MAV_MISSION_ACCEPTED
 
     def send_as_another_program(self, encode):

@@ -7,6 +7,7 @@ from support.ros import loopback_without_shared_memory
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PointStamped
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
@@ -43,6 +44,13 @@ class Flight:
         self.nodes["follower"] = self.graph.start("follower", require_odom=True, **self._limits)
         self.nodes["planner"] = self.graph.start("planner", wait_for_odom=True, **settings)
 
+    def launch(self, params_file):
+        """Start them with the real `ros2 launch`, from the params file's folder."""
+        arguments = ["vehicle:=mavlink", "demo:=true", f"mavlink_url:={self.sitl.url}"]
+        command = ["ros2", "launch", "uav_ao_planner", "plan.launch.py", *arguments]
+        command = ["env", "-C", params_file.parent, *command, f"params_file:={params_file.name}"]
+        self.nodes["mavlink_bridge"] = self.graph.run(command, "launch")
+
     def start_bridge(self):
         bridge = self.graph.start("mavlink_bridge", mavlink_url=self.sitl.url, **self._limits)
         self.nodes["mavlink_bridge"] = bridge
@@ -67,6 +75,9 @@ class Flight:
 
     def call(self, service):
         return self.graph.call(Trigger, service)
+
+    def record_odometry(self):
+        return self.graph.record(Odometry, topics.ODOM)
 
     def engage(self):
         self.until_it_says("call engage")

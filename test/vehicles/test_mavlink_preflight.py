@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.scripted_autopilot import HOME_ID, mav
 from support.scripted_copter import RTL, ScriptedCopter
-from support.scripted_px4 import ALL_MODES, ScriptedPx4
+from support.scripted_px4 import ERROR, WARNING, ScriptedPx4
 
 from uav_ao_planner import Scenario
 from uav_ao_planner.vehicles.mavlink.preflight import Course
@@ -141,7 +141,7 @@ def test_arducopter_is_not_ready_until_it_would_arm_in_guided(make_rig):
 
 def test_px4s_events_give_its_reasons_but_not_those_of_other_modes(make_rig):
     rig = make_rig(peer=ScriptedPx4)
-    rig.copter.failing = [("check_compass", ALL_MODES, struct.pack("<Bf", 1, 2.26))]
+    rig.copter.failing = [("check_compass", ERROR, struct.pack("<Bf", 1, 2.26))]
     rig.run(12)
     assert rig.engage() == "the autopilot would not arm: Compass 1 is off by 2.3 m"
     assert rig.warnings == ["Compass 1 is off by 2.3 m"]
@@ -150,7 +150,7 @@ def test_px4s_events_give_its_reasons_but_not_those_of_other_modes(make_rig):
     rig.copter.failing = []
     rig.run(5)
     rig.fly()
-    rig.copter.failing = [("check_battery", 0, b"")]
+    rig.copter.failing = [("check_battery", WARNING, b"")]
     rig.copter.report_checks()
     rig.run(0.1)
     assert (rig.status.state, rig.concerns) == ("following", ["autopilot: Battery is low"])
@@ -160,7 +160,7 @@ def test_px4s_events_give_its_reasons_but_not_those_of_other_modes(make_rig):
 def test_without_px4s_dictionary_its_verdict_and_event_numbers_remain(make_rig, content):
     rig = make_rig(peer=ScriptedPx4)
     rig.copter.files = dict.fromkeys(rig.copter.files, content)
-    rig.copter.failing = [("check_battery", ALL_MODES, b"")]
+    rig.copter.failing = [("check_battery", ERROR, b"")]
     assert "its pre-arm checks have not passed" in rig.engage()
     assert any("event 16777221" in warning for warning in rig.warnings)
     rig.run(20)
@@ -194,9 +194,20 @@ def test_a_raised_limit_ends_its_warning_and_a_quick_reboot_the_old_failsafe(mak
     assert (rig.status, rig.concerns) == (READY, [])
 
 
+def test_a_simulated_battery_that_never_runs_out_is_named(make_rig):
+    rig = make_rig(peer=ScriptedPx4)
+    rig.copter.parameters["SIM_BAT_MIN_PCT"] = 50.0
+    rig.run(3)
+    assert rig.bridge.limits_for_planner()["battery_floor"] == 0.5
+    assert "stops at 50%" in rig.bridge.cautions(rig.time_s)[-1]
+
+
 def test_the_battery_is_read(rig):
     rig.run(2)
     assert rig.bridge.telemetry.battery == pytest.approx((0.87, 12.4, 21.5))
+    rig.copter.battery_percent = 6
+    rig.run(1.1)
+    assert rig.concerns == ["the battery is critically low"]
     rig.copter.battery_percent = -1
-    rig.run(1)
+    rig.run(2)
     assert np.isnan(rig.bridge.telemetry.battery.charge)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.scripted_autopilot import ARM, SET_MODE
 from support.scripted_copter import BRAKE, LOITER, ScriptedCopter
-from support.scripted_px4 import ALL_MODES, DESCEND, OFFBOARD, RETURN, ScriptedPx4
+from support.scripted_px4 import DESCEND, ERROR, OFFBOARD, RETURN, ScriptedPx4
 
 from uav_ao_planner.vehicles.mavlink.bridge import TICK_S
 from uav_ao_planner.vehicles.mavlink.preflight import Course
@@ -84,6 +84,7 @@ def test_px4s_failsafe_for_lost_setpoints_is_ended_by_engage(px4_rig):
     rig.copter.fly_by_hand(15)
     rig.copter.mode, rig.copter.failsafe = DESCEND, True
     rig.assert_silent()
+    assert (rig.warnings, rig.concerns) == ([], ["a failsafe is active"])
     rig.fly()
     assert (rig.copter.mode, rig.status.state) == (OFFBOARD, "following")
 
@@ -95,7 +96,7 @@ def test_px4s_other_failsafes_are_left_alone(px4_rig):
     assert rig.engage() == ""
     rig.run_until("released")
     assert "setpoints do not end it" in rig.status.detail
-    rig.copter.failing = [("check_battery", ALL_MODES, b"")]
+    rig.copter.failing = [("check_battery", ERROR, b"")]
     rig.copter.report_checks()
     assert rig.engage() == "a failsafe is active"
     assert (rig.copter.mode, rig.copter.commands) == (RETURN, [])

@@ -35,6 +35,7 @@ from uav_ao_planner.ros.common.process import run_node
 from uav_ao_planner.ros.common.vehicle_transform import VehicleTransform
 from uav_ao_planner.ros.follower.messages import BODY_FRAME, fill, read_setpoint
 from uav_ao_planner.vehicles.mavlink.bridge import LIMITS, QUOTED, TICK_S, Bridge, Status
+from uav_ao_planner.vehicles.mavlink.control import LANDED
 from uav_ao_planner.vehicles.mavlink.frames import Motion
 from uav_ao_planner.vehicles.mavlink.preflight import Course
 from uav_ao_planner.vehicles.mavlink.telemetry import Battery, GlobalOrigin
@@ -181,7 +182,7 @@ class MavlinkBridgeNode(Node):
         # The autopilot's own words were logged as they came.
         news = [one for one in concerns if not (one in self._concerns or one.startswith(QUOTED))]
         if status != self._status:
-            if level == DiagnosticStatus.OK or status.state == "standby":
+            if level == DiagnosticStatus.OK or status.state == "standby" or LANDED in text:
                 self.get_logger().info(text)
             else:
                 news.append(text)

@@ -69,6 +69,7 @@ PX4 = Autopilot(
         "fence_on": {"GF_ACTION": 1},
         "fence_radius_m": {"GF_MAX_HOR_DIST": 1},
         "fence_ceiling_m": {"GF_MAX_VER_DIST": 1},
+        "battery_floor": {"SIM_BAT_MIN_PCT": 0.01},  # only in its simulator
     },
     rates_hz={},
     streams_first=True,

@@ -163,6 +163,8 @@ class Bridge:
         if not (survey and telemetry.connected(time_s)):
             return []
         found = ["a failsafe is active"] if telemetry.failsafe else []
+        if telemetry.battery_alarm:
+            found.append(f"the battery is {telemetry.battery_alarm}")
         if telemetry.fence_breached:
             found.append("the autopilot's fence is breached")
         if telemetry.armed or not survey.reports.refusal:  # or else the refusal gives them

@@ -79,6 +79,11 @@ def cautions(survey: Survey, bounds: Bounds) -> list[str]:
             found.append(f"if the link is lost, PX4 {action} (COM_OBL_RC_ACT)")
         if not int(parameters.value("stick_override", -1)) & _STICKS_IN_OFFBOARD:
             found.append("PX4 ignores the sticks in Offboard (COM_RC_OVERRIDE): change mode")
+        if floor := parameters.limit("battery_floor"):
+            found.append(
+                f"the simulated battery stops at {floor.value:.0%} ({floor.name}), so a lower "
+                "battery_reserve ends no sortie"
+            )
     else:
         speed_mps, accel_mps2 = bounds.speed_mps, parameters.value("max_accel_mps2")
         braking_s = _BRAKING_DELAY_S + speed_mps / (2 * (accel_mps2 or bounds.accel_mps2))
@@ -102,6 +107,8 @@ def limits_for_planner(survey: Survey, ours: Bounds, altitude_m: float | None) -
             limits[key] = round(our_value, 3)
         elif theirs := survey.parameters.limit(key):
             limits[key] = round(theirs.value * pace**power, 3)
+    if floor := survey.parameters.limit("battery_floor"):
+        limits["battery_floor"] = round(floor.value, 3)
     if altitude_m is not None:
         ground_m = 0.0 if telemetry.home_m is None else float(telemetry.home_m[2])
         if landing_s := survey.landing_s(altitude_m - ground_m):

@@ -23,7 +23,7 @@ _FAILSAFE_EVENTS = {
     f"commander_failsafe_enter{ending}"
     for ending in ("", "_generic", "_hold", "_generic_hold", "_autopilot_disengaged")
 }
-_OPTIONAL_LINKS = ("check_modes_manual_control", "check_rc_dl_no_dllink")
+_NO_TRANSMITTER = "check_modes_manual_control"  # said of all modes, though ours needs none
 _HAS_POSITION = 8 | 16  # of EKF_STATUS_REPORT: relative, absolute
 
 
@@ -133,16 +133,16 @@ class Reports:
 
     def _take_event(self, event: Event, time_s: float) -> None:
         name, group, values, text = self._dictionary.read(event)
-        serious = event.log_levels & 0xF <= mavlink.MAV_SEVERITY_WARNING
+        serious = (level := event.log_levels & 0xF) <= mavlink.MAV_SEVERITY_WARNING
         if name == "commander_arming_check_summary":
             self._begin_checks()
             self._passes_for_us = bool(values[3] & _TAKEOFF_MODE)
         elif name == "commander_health_summary":
             self._earlier = {}
         elif group in ("arming_check", "health"):
-            barred_modes = values[0] if values else 0
-            bars = bool(barred_modes & _TAKEOFF_MODE)
-            if bars or (serious and not barred_modes and name not in _OPTIONAL_LINKS):
+            # The first argument is the modes concerned. Only the level tells advice from a bar.
+            if serious and values and values[0] & _TAKEOFF_MODE and name != _NO_TRANSMITTER:
+                bars = level <= mavlink.MAV_SEVERITY_ERROR and not self._passes_for_us
                 self._note_failing(text, bars, time_s)
         elif serious and (name or all(text != old for _, old in self._said)):  # a number, once
             self._say(text, time_s)

@@ -19,12 +19,19 @@ _MOTION_TIMEOUT_S = 1.0
 _ASK_FOR_MISSING_S = 1.0
 # A request can be lost, and a ground station can change the rates.
 _ASK_AGAIN_S = 10.0
-_RATES_HZ = {"LOCAL_POSITION_NED": 25, "ATTITUDE": 25, "EXTENDED_SYS_STATE": 2, "SYS_STATUS": 2}
+_RATES_HZ = {
+    "LOCAL_POSITION_NED": 25,
+    "ATTITUDE": 25,
+    "EXTENDED_SYS_STATE": 2,
+    "SYS_STATUS": 2,
+    "BATTERY_STATUS": 1,
+}
 # ArduCopter shows another's destination only until our next setpoint replaces it.
 _TARGET_RATE_HZ = 100
 _SPARSE_GAP_S, _SPARSE_GAPS = 0.09, 3
 _REBOOT_S = 2.0  # further back than a datagram is ever late
 _JUMP_M, _JUMP_TRAVEL_S = 2.0, 0.3
+_BATTERY_ALARMS = {2: "low", 3: "critically low", 4: "nearly empty"}  # MAV_BATTERY_CHARGE_STATE
 _HOME_MOVE_M = 0.5  # on the ground, home wanders with the estimate
 
 
@@ -74,6 +81,7 @@ class Telemetry:
         self.home_m: Array | None = None
         self.above_home_m, self.above_home_s = 0.0, -math.inf
         self.battery: Battery | None = None
+        self.battery_alarm = ""
         self.fence_enabled = self.fence_breached = False
         self.jump = Jump(-math.inf, 0.0)
         self.sparse_s = -math.inf  # when positions last came far too seldom
@@ -126,10 +134,11 @@ class Telemetry:
             self.above_home_m, self.above_home_s = message.relative_alt / 1e3, time_s
         elif kind == "SYS_STATUS":
             self._take_status(message)
-        elif kind == "BATTERY_STATUS" and message.id == 0 and not self._charge_in_status:
+        elif kind == "BATTERY_STATUS" and message.id == 0:
+            self.battery_alarm = _BATTERY_ALARMS.get(message.charge_state, "")
             self._has_battery_status = True
-            cells_mv = [cell_mv for cell_mv in message.voltages if cell_mv != 0xFFFF]
-            self._take_battery(message, sum(cells_mv))
+            if not self._charge_in_status:
+                self._take_battery(message, sum(mv for mv in message.voltages if mv != 0xFFFF))
         elif kind == "GPS_GLOBAL_ORIGIN":
             lat, lon = message.latitude / 1e7, message.longitude / 1e7
             if (lat or lon) and abs(lat) <= 90 and abs(lon) <= 180:
