@@ -131,6 +131,15 @@ def test_plans_keep_the_autopilot_s_limits_and_wait_for_the_follower(tmp_path):
         assert planner.plans[-1].positions_m[0] == pytest.approx(HOME_M)
 
 
+def test_a_restart_in_flight_and_a_weight_for_nobody_are_pointed_out(tmp_path):
+    with running_planner(tmp_path, weights="{alcie: 2}") as planner:
+        planner.latch("following", Bool(data=True))
+        planner.says("restarted in flight")
+        planner.logs("weights names alcie, not present")
+        assert planner.set("home", [0, 0]).successful
+        planner.says("planning for 3 users")
+
+
 def test_a_tall_building_is_a_zone_and_the_vehicle_is_not_sent_down_into_a_low_one(tmp_path):
     pytest.importorskip("shapely", reason="reading buildings needs shapely")
 

@@ -36,6 +36,7 @@ class FlightNews:
         self.battery: Battery | None = None
         self.return_home = False
         self.engagements = 0  # how often the autopilot has begun to fly our setpoints
+        self.joined_in_flight: bool | None = None  # whether another planner's plan was being flown
         self._intake = intake
         self._following, self._in_control, self._limits_text = True, False, ""
         self._epoch_ns, self._now_s = 0, 0.0
@@ -99,3 +100,5 @@ class FlightNews:
 
     def _on_following(self, message: Bool) -> None:
         self._following = message.data
+        if self.joined_in_flight is None:
+            self.joined_in_flight = message.data

@@ -22,7 +22,7 @@ from uav_ao_planner.ros.planner.flight_news import FlightNews
 from uav_ao_planner.ros.planner.grounding import offset_m
 from uav_ao_planner.ros.planner.inputs import Inputs
 from uav_ao_planner.ros.planner.intake import Intake
-from uav_ao_planner.ros.planner.settings import Settings
+from uav_ao_planner.ros.planner.settings import BY_USER, Settings
 from uav_ao_planner.ros.planner.site import Site
 
 ODOM_GRACE_S = 3.0  # how long an odometry publisher that has sent nothing holds up the first plan
@@ -46,6 +46,7 @@ class Situation:
         self._node, self._logger = node, node.get_logger()
         self._site: Site | None = None
         self._logged_site = ""
+        self._ids_checked: Settings | None = None
         self._odom_offered_s = math.inf
         self._origin_moved_m = 0.0  # under a site that has nothing to hold it to the ground
         self._last_users: Selection | None = None
@@ -89,6 +90,7 @@ class Situation:
         engaged_again = news.engagements > engagements and last and last.sortie == topics.HOME
         if moved_m > SAME_ORIGIN_M or engaged_again:
             news.start_afresh()
+            news.joined_in_flight = False
             return Change.NEW_SORTIE
         placed = origin is None and inputs.heard_origin is not None
         return Change.LIMITS if placed or news.limits is not limits else None
@@ -119,6 +121,7 @@ class Situation:
         missing, news = self._missing(last), self.news
         if "users" not in missing:
             self._last_users = self.inputs.users()
+            self._point_out_strangers(self._last_users)
         elif last and (self.settings["endurance_s"] or news.battery or news.return_home):
             del missing["users"]
         return None if missing else self._last_users, " and ".join(missing.values())
@@ -158,6 +161,12 @@ class Situation:
             found.append("odometry is lost")
         if self.news.battery_is_silent:
             found.append("the battery has fallen silent")
+        if self.news.joined_in_flight and (
+            self.settings["endurance_s"] or not self.settings["home"]
+        ):
+            found.append(
+                "restarted in flight: the sortie's time, and home unless set, count from then"
+            )
         found += self._origin_concerns(users) + site.concerns
         for reason in dict.fromkeys(users.set_aside.values()):
             names = [name for name, its in users.set_aside.items() if its == reason]
@@ -175,6 +184,18 @@ class Situation:
             if names:
                 found.append(f"{some_of(names)}: {words}")
         return found
+
+    def _point_out_strangers(self, users: Selection) -> None:
+        """A misspelt id cannot be told from a user who is yet to come, so it is logged once."""
+        if self._ids_checked is not self.settings:
+            self._ids_checked, present = self.settings, {*users.user_ids, *users.set_aside}
+            for option in BY_USER:
+                if absent := [
+                    name for name in self.settings[option.name] or () if name not in present
+                ]:
+                    self._logger.warning(
+                        f"{option.name} names {some_of(absent)}, not present so far"
+                    )
 
     def _origin_concerns(self, users: Selection) -> list[str]:
         inputs, given, heard = self.inputs, self.settings["origin"], self.inputs.heard_origin
