@@ -1,6 +1,6 @@
 """The radio, the battery, the follower and the autopilot, as the planner hears them over DDS."""
 
-from support.ros import rclpy  # noqa: F401  # isort: skip
+from support.ros import Graph  # isort: skip
 
 import json
 import math
@@ -17,6 +17,8 @@ from support.planner import EVERY_PLAN, LIMITS, USERS, IdealPilot, odometry_mess
 from visualization_msgs.msg import MarkerArray
 
 from uav_ao_planner.ros.common.messages import to_stamp
+from uav_ao_planner.ros.planner.flight_news import FlightNews
+from uav_ao_planner.ros.planner.intake import Intake
 
 HOME_M = (20.0, -10.0)
 
@@ -157,3 +159,18 @@ def test_a_tall_building_is_a_zone_and_the_vehicle_is_not_sent_down_into_a_low_o
         assert "1 zone" in planner.report["airspace"]
         assert "too near a building" in planner.set("altitude_m", 35).reason
         assert planner.set("altitude_m", 45).successful
+
+
+def test_a_simulated_battery_that_stops_above_the_reserve_is_disregarded(tmp_path):
+    with Graph(tmp_path) as graph:
+        news = FlightNews(graph.node, Intake(graph.node))
+        limits = String(data='{"battery_floor": 0.5}')
+        graph.publisher(String, "autopilot_limits", EVERY_PLAN).publish(limits)
+        battery = graph.publisher(BatteryState, "battery")
+
+        def step():
+            battery.publish(BatteryState(percentage=0.75))
+            news.poll(0, 0.0)
+
+        graph.wait_for(lambda: news.limits and news.battery, "both messages", each=step)
+        assert (news.reports(0.2).battery, news.reports(0.6).battery.left) == (None, 0.75)

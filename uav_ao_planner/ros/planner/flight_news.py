@@ -58,10 +58,12 @@ class FlightNews:
         """Whether a battery that reported its charge has stopped."""
         return bool(self.battery and self._now_s - self.battery.time_s > _BATTERY_SILENCE_S)
 
-    def reports(self) -> Reports:
+    def reports(self, battery_reserve: float) -> Reports:
         """Return all but the readings, which are handed over only once."""
         following = self._following or not self._follower.has_publisher()
-        return Reports(following=following, battery=self.battery, return_home=self.return_home)
+        # PX4's simulated battery falls in a minute to a floor, so its drain foretells nothing.
+        battery = None if self.limits.get("battery_floor", 0) > battery_reserve else self.battery
+        return Reports(following=following, battery=battery, return_home=self.return_home)
 
     def start_afresh(self) -> None:
         """Forget what belongs to the last sortie."""

@@ -81,7 +81,10 @@ class PlannerNode(Node):
         users, missing = situation.to_plan_for(self._worker.progress.update)
         if users is None:
             return missing
-        inputs, reports = situation.inputs, situation.news.reports()
+        inputs, reports = (
+            situation.inputs,
+            situation.news.reports(situation.settings["battery_reserve"]),
+        )
         site, vehicle = situation.site(), inputs.vehicle
         self._worker.submit(
             Job(tick_s, inputs.epoch_ns, inputs.now_s, site, users, vehicle, reports)

@@ -22,6 +22,7 @@ _MOTION = ("max_speed_mps", "max_accel_mps2")
 _LIMITS = {name: SETTINGS[name] for name in _MOTION} | {
     "ceiling_m": HEIGHT,
     "landing_s": Setting("landing_s", "s", 0, 1e6, "Time from the altitude to the ground"),
+    "battery_floor": Setting("battery_floor", "", 0, 1, "Where a simulated battery stops falling"),
 }
 
 
