@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_ao_planner.model.airspace.edges import to_points
+from uav_ao_planner.model.airspace.space import NO_TWINS, Twins
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
 
@@ -67,11 +68,14 @@ def power_extremes(power_w: Array) -> tuple[float, float, float]:
 
 
 def path_violations(
-    scenario: Scenario, positions_m: Array, measure: Measure = path_extremes
+    scenario: Scenario,
+    positions_m: Array,
+    measure: Measure = path_extremes,
+    twins: Twins = NO_TWINS,
 ) -> list[Violation]:
     """Return the limits that the closed loop of (N, 2) positions breaks.
 
-    `measure` may be a compiled twin of its default.
+    `measure` may be a compiled twin of its default, and `twins` are those of the airspace.
     """
     start, slot_s, step_m = scenario.start, scenario.slot_s, math.nan
     if positions_m.shape == (scenario.slots, 2):
@@ -92,7 +96,9 @@ def path_violations(
     if not scenario.airspace.is_open:
         following_m = np.concatenate([positions_m[1:], positions_m[:1]])
         margin = ", with its margin," if scenario.margin_m else ""
-        for limit, breach_m in scenario.airspace.breaches_m(positions_m, following_m).items():
+        for limit, breach_m in scenario.airspace.breaches_m(
+            positions_m, following_m, twins
+        ).items():
             if (by_m := breach_m.max()) > SLACK_M:
                 found.append(
                     Violation(limit, f"the path {_BREACHES[limit]}{margin} by {by_m:.3g} m")

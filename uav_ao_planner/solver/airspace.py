@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uav_ao_planner.model.airspace.space import NO_TWINS, Twins
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.kernels.shapes import OPEN_SKY, Shapes
+from uav_ao_planner.solver.kernels.shapes import LENGTH, OPEN_SKY, RADIUS, Shapes, X, Y
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.kernels.types import Frame
 
 # ADMM meets a limit only in the end, so it aims this far inside, as a share of the shorter of one
@@ -31,23 +33,29 @@ class Enclosure(NamedTuple):
 NO_ENCLOSURE = Enclosure(OPEN_SKY, 1.0, 0.0)
 
 
+def twins_of(kernels: Kernels) -> Twins:
+    """Return the compiled loops that the model's airspace can use."""
+    return NO_TWINS if kernels is NUMPY_KERNELS else Twins(kernels.barred, kernels.spread)
+
+
 def enclosure(scenario: Scenario, frame: Frame, max_step: float) -> Enclosure:
     """Return a scenario's airspace, or `NO_ENCLOSURE` itself if it has none."""
     if (airspace := scenario.airspace).is_open:
         return NO_ENCLOSURE
-    edges, centre_m, unit_m = airspace.edges, complex(*frame[:2]), frame[2]
-    start, radius = (edges.start - centre_m) / unit_m, edges.radius / unit_m
+    table, unit_m = airspace.edges.table.copy(), frame[2]
+    table[X] -= frame[0]
+    table[Y] -= frame[1]
+    table[[X, Y, LENGTH, RADIUS]] /= unit_m
+    detour = float((np.hypot(table[X], table[Y]) + table[RADIUS]).max())
     margin, fence, sides = _MARGIN * min(max(max_step, 1e-3), 1.0), OPEN_SKY.fence, 0
     if (planes := airspace.half_planes) is not None:
         normals, offsets = planes[0], (planes[1] - planes[0] @ frame[:2]) / unit_m
-        middle = start[: len(offsets)].mean()
-        if (width := (offsets - normals @ (middle.real, middle.imag)).min()) > 0:
+        middle = table[:2, : len(offsets)].sum(axis=1) / len(offsets)
+        if (width := (offsets - normals @ middle).min()) > 0:
             margin = min(margin, 0.1 * width)  # a thin fence must keep an inside
         if len(offsets) <= _MOST_SIDES:
             fence, sides = np.array([*normals.T, offsets - margin]), len(offsets)
-    along, nooks = edges.direction, edges.jut < 0
-    rows = (start.real, start.imag, along.real, along.imag, edges.length / unit_m, radius + margin)
-    table = np.array([*rows, nooks, nooks[edges.following]])[:, sides:].copy()
+    table[RADIUS] += margin
+    table = table[:, sides:].copy()
     reach = _REACH_STEPS * max_step if table.size else math.inf
-    detour = float((np.abs(start) + radius).max())
     return Enclosure(Shapes(fence, table, reach, _SLACK * margin), margin, detour)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from time import perf_counter
 from typing import NamedTuple
 
+from uav_ao_planner.model.airspace.space import NO_TWINS
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.limits import path_violations
+from uav_ao_planner.solver.airspace import twins_of
 from uav_ao_planner.solver.kernels.iteration import SWEEPS
 from uav_ao_planner.solver.kernels.workspace import Workspace
 from uav_ao_planner.solver.problem import Problem
@@ -28,7 +30,8 @@ class SafePath(NamedTuple):
 
 def checked(problem: Problem, positions_m: Array) -> SafePath | None:
     """Return the positions as a `SafePath` if, rounded as they are, they keep every limit."""
-    if path_violations(problem.scenario, positions_m, problem.kernels.path_extremes):
+    twins = twins_of(problem.kernels) if problem.walled else NO_TWINS
+    if path_violations(problem.scenario, positions_m, problem.kernels.path_extremes, twins):
         return None
     return SafePath(
         positions_m, problem.kernels.to_units(positions_m[: problem.slots], problem.frame)

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from time import perf_counter
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import path_violations
-from uav_ao_planner.solver.kernels.shapes import OPEN_SKY
+from uav_ao_planner.solver.kernels.workspace import COPY, FORCE, PENALTY, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import SafePath, checked, repair
-from uav_ao_planner.solver.starts.coarse import coarsened, refined
+from uav_ao_planner.solver.starts.coarse import coarsened, refined, subdivided
 from uav_ao_planner.solver.starts.detours import detours
 from uav_ao_planner.solver.starts.fallback import plain_loops
-from uav_ao_planner.solver.starts.routing import passable, rerouted
+from uav_ao_planner.solver.starts.routing import passable
 from uav_ao_planner.solver.starts.survey import surveyed_starts
 from uav_ao_planner.solver.starts.tours import cold_starts
 from uav_ao_planner.solver.trajectory.alternation import Alternation, Ending
@@ -27,7 +26,9 @@ Outcome = tuple[Alternation, Ending, SafePath]
 _FREE_HEATS = ((3, 0.01), (7, 0.004), (30, 0.0))
 _HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
 _HEAT_TOLERANCE = 1e-4
-_DETOUR_ROUNDS, _WORTH_ANOTHER_ROUND = 3, 1.003
+# Detours are tried from each new leader and, among many zones, from the runs close behind it.
+# Merits that differ by less than a share of _SAME are taken for one optimum.
+_DETOUR_ROUNDS, _MANY_ZONES, _WORTH_DETOURS, _SAME = 3, 5, 0.02, 0.003
 _MOST_FINALISTS = 3
 
 
@@ -35,18 +36,16 @@ def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
     surveyed = [passable(problem, path) for path in surveyed_starts(problem, deadline)]
     _enter(problem, runs, surveyed, deadline)
-    _enter(problem, runs, _first_paths(problem, deadline), deadline)
-    if problem.shapes.edges.size and perf_counter() < deadline:
-        paths = [rerouted(problem, path) for path in _without_zones(problem, deadline)]
-        _enter(problem, runs, paths, deadline)
+    rough: list[Alternation] = []
+    if (coarse := coarsened(problem)) is not None:
+        _explore(coarse, rough, deadline)
+        rough[0].run(coarse.tolerance, deadline)
+    if not (rough := [run for run in rough[:_MOST_FINALISTS] if not run.hopeless]):
+        return _explore(problem, runs, deadline)
+    _enter(problem, runs, [_refined(rough[0], problem)], deadline)
     _race(runs, deadline)
-    for _ in range(_DETOUR_ROUNDS if problem.shapes.edges.size else 0):
-        if perf_counter() >= deadline or (leader := runs[0]).hopeless:
-            break
-        _enter(problem, runs, detours(problem, leader.path), deadline)
-        _race(runs, deadline)
-        if runs[0].merit < leader.merit * _WORTH_ANOTHER_ROUND:
-            break
+    if problem.shapes.edges.size:  # in reserve, should the winner not fit the real slots
+        runs += [Alternation(problem, _refined(run, problem)) for run in rough[1:]]
 
 
 def finish(
@@ -91,32 +90,38 @@ def _as_it_is(problem: Problem, safe: SafePath, deadline: float) -> Outcome:
     return Alternation(problem, safe.path.copy()), ending, safe
 
 
-def _first_paths(problem: Problem, deadline: float) -> list[Array]:
-    """Return the cold starts or, for a long lap, the best of them solved in fewer slots."""
-    if (coarse := coarsened(problem)) is not None:
-        runs = [Alternation(coarse, path) for path in cold_starts(coarse)]
+def _explore(problem: Problem, runs: list[Alternation], deadline: float) -> None:
+    """Race the tours of the users and, among zones, other ways around those."""
+    _enter(problem, runs, cold_starts(problem), deadline)
+    _race(runs, deadline)
+    if not (zones := problem.scenario.airspace.zone_count):
+        return
+    if len(runs) == 1:
+        runs[0].run(_HEAT_TOLERANCE, deadline, _HEATS[1][0])
+    tried: list[float] = []
+    while len(tried) < _DETOUR_ROUNDS and perf_counter() < deadline and not runs[0].hopeless:
+        least = runs[0].merit * (1.0 - _WORTH_DETOURS * (zones >= _MANY_ZONES))
+        close = (run for run in runs if run.merit >= least > 0)
+        fresh = (run for run in close if all(abs(run.merit / old - 1) > _SAME for old in tried))
+        if (run := next(fresh, None)) is None:
+            break
+        tried.append(run.merit)
+        forces = run.work.splits[PLACE, FORCE:PENALTY]
+        _enter(problem, runs, detours(problem, run.path, forces), deadline)
         _race(runs, deadline)
-        runs[0].run(coarse.tolerance, deadline)
-        if not runs[0].hopeless:
-            return [refined(runs[0].path, problem.slots)]
-    return cold_starts(problem)
+
+
+def _refined(run: Alternation, problem: Problem) -> Array:
+    """Return a coarse run's path in the problem's slots."""
+    if problem.shapes.edges.size:
+        return subdivided(run.work.splits[PLACE, COPY:FORCE], problem.slots)
+    return refined(run.path, problem.slots)
 
 
 def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadline: float) -> None:
     for path in paths:
         if not runs or perf_counter() < deadline:
             runs.append(Alternation(problem, path))
-
-
-def _without_zones(problem: Problem, deadline: float) -> list[Array]:
-    """Return rough solutions with the zones taken away."""
-    open_sky = copy.copy(problem)
-    open_sky.shapes = problem.shapes._replace(edges=OPEN_SKY.edges, reach=OPEN_SKY.reach)
-    open_sky.split_count = 3 if problem.shapes.fence.size else 2
-    runs = [Alternation(open_sky, path) for path in cold_starts(open_sky)]
-    for run in runs:
-        run.run(10 * _HEAT_TOLERANCE, deadline, _HEATS[0][0])
-    return [run.path for run in runs]
 
 
 def _race(runs: list[Alternation], deadline: float) -> None:

@@ -7,7 +7,7 @@ side is on the left.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,6 +18,8 @@ from uav_ao_planner.model.arrays import Array
 # Nearer than this, rounding hides which side of an edge a point is on.
 TOUCH_M = 1e-6
 _TILE_EDGES, _MOST_PAIRS_AT_ONCE = 128, 200_000
+# Beyond this many pairs of a leg and an edge, skipping the far ones beats a compiled loop over all.
+_MOST_COMPILED_PAIRS = 20_000_000
 
 
 def to_points(positions_m: Array) -> Array:
@@ -53,6 +55,8 @@ class Edges:
     jut: Array = field(default_factory=lambda: np.empty(0))
     shape: Array = field(default_factory=lambda: np.empty(0, int))  # numbered from 0
     fenced: bool = False  # shape 0 is allowed inside, not outside
+    # A compiled `barred`, given the `table`, (N, 2) tails and heads, `fenced`, `sides`, TOUCH_M.
+    twin: Callable[..., Array] | None = None
 
     @classmethod
     def of(
@@ -103,11 +107,13 @@ class Edges:
         return np.flatnonzero(np.diff(self.shape, prepend=-1))
 
     @cached_property
-    def following(self) -> Array:
-        """The next edge around the same shape."""
+    def table(self) -> Array:
+        """(9, E): start, direction, length, radius, whether each end is concave, the end's y."""
         following = np.arange(1, len(self.start) + 1)
         following[np.append(self.firsts[1:], 0) - 1] = self.firsts
-        return following
+        start, along, nooks = self.start, self.direction, self.jut < 0
+        rows = (start.real, start.imag, along.real, along.imag, self.length, self.radius)
+        return np.array([*rows, nooks, nooks[following], self.end.imag])
 
     def from_edges(self, points: Array) -> Array:
         """Return the vector to each point from the nearest point of each edge, (P, E)."""
@@ -158,32 +164,30 @@ class Edges:
                 edge, leg = meeting(legs[batch], centres[tile], sizes[tile]).nonzero()
                 yield legs[batch][leg], tile[edge]
 
-    def touched(self, tails: Array, heads: Array) -> Array:
-        """Return whether each leg comes within the radius of any edge."""
+    def barred(self, tails: Array, heads: Array, sides: bool = True) -> Array:
+        """Return whether each leg comes within the radius of an edge, or just to it.
+
+        With `sides`, so is one that lies in a polygon or outside the fence.
+        """
+        if self.twin is not None and len(tails) * len(self.start) <= _MOST_COMPILED_PAIRS:
+            ends_m = to_positions_m(tails), to_positions_m(heads)
+            return self.twin(self.table, *ends_m, self.fenced, sides, TOUCH_M)
         found = np.zeros(len(tails), bool)
+        if sides:
+            point, _, sign = self._crossings(tails)
+            found = np.bincount(point, sign, len(tails)) + self.fenced > 0
         for leg, edge in self.near_pairs(tails, heads, TOUCH_M, found):
             gap = self.closest(tails[leg], heads[leg], edge)[2]
             found[leg[np.abs(gap) < self.radius[edge] + TOUCH_M]] = True
         return found
 
-    def shapes_near(self, points: Array, reach: float) -> tuple[Array, Array]:
-        """Return the pairs of a point and a shape within `reach` of its radius, in order."""
-        point, edge = np.hstack([*self.near_pairs(points, points, reach), np.empty((2, 0), int)])
-        near = (
-            np.abs(self.closest(points[point], points[point], edge)[2]) < self.radius[edge] + reach
-        )
-        return divmod(
-            np.unique(point[near] * len(self.firsts) + self.shape[edge[near]]), len(self.firsts)
-        )
-
-    def enclosed(self, points: Array) -> Array:
-        """Return whether each point is in a polygon or outside the fence, radii aside."""
-        point, _, sign = self._crossings(points)
-        return np.bincount(point, sign, len(points)) + self.fenced > 0
+    def touched(self, tails: Array, heads: Array) -> Array:
+        """Return whether each leg comes to the radius of an edge, from whichever side."""
+        return self.barred(tails, heads, False)
 
     def free(self, points: Array) -> Array:
         """Return whether each point is allowed, and not just on a border."""
-        return ~(self.touched(points, points) | self.enclosed(points))
+        return ~self.barred(points, points)
 
     def depths(self, tails: Array, heads: Array | None = None) -> Array:
         """Return how deep points or legs are in each shape, (N, S); negative when clear.

@@ -50,19 +50,17 @@ class Places:
             points, foot = centre + outward * height, outward * radius
             feet = np.concatenate([centre + foot * spin, centre + foot / spin])
             tails = np.concatenate([points, points, points, feet])
-            touched = edges.touched(tails, np.concatenate([points, feet, feet])).reshape(5, -1)
+            barred = edges.barred(tails, np.concatenate([points, feet, feet])).reshape(5, -1)
             posts = (points, outward, half, height - edges.radius[edge])
-            found.append([values[~touched[0]] for values in posts])
+            found.append([values[~barred[0]] for values in posts])
             # Only a post that stands well off its border can be what closes a gap.
-            split = touched[1:3].any(axis=0) & ~touched[3:].all(axis=0)
+            split = barred[1:3].any(axis=0) & ~barred[3:].all(axis=0)
             if not (split := split & (height - radius > STANDOFF_M)).any():
                 break
             turns = np.outer(half[split], np.arange(1 - _SPLITS, _SPLITS, 2) / _SPLITS)
             outward = (outward[split, None] * np.exp(1j * turns)).ravel()
             edge, half = edge[split].repeat(_SPLITS), half[split].repeat(_SPLITS) / _SPLITS
-        columns = [np.concatenate(values) for values in zip(*found, strict=True)]
-        outside = ~edges.enclosed(columns[0])
-        return Posts(*(values[outside] for values in columns))
+        return Posts(*(np.concatenate(values) for values in zip(*found, strict=True)))
 
     @cached_property
     def rim(self) -> Array:

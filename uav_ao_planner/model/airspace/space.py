@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.model.airspace.edges import TOUCH_M, Edges, to_points, to_positions_m
 from uav_ao_planner.model.airspace.outlines import is_convex
 from uav_ao_planner.model.airspace.places import roomiest
-from uav_ao_planner.model.airspace.router import Router, pulled_taut
+from uav_ao_planner.model.airspace.router import Router, pulled_taut, spread
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.geodesy import Origin, place_name
@@ -18,6 +20,16 @@ from uav_ao_planner.model.geodesy import Origin, place_name
 # A way back ends this far inside, so that a small tracking error does not leave the vehicle out.
 _WELL_INSIDE_M = 3.0
 _MOST_EXITS, _MOST_ROUTERS = 40, 8
+
+
+class Twins(NamedTuple):
+    """Compiled twins of the two loops that take the time: `Edges.barred` and `router.spread`."""
+
+    barred: Callable[..., Array] | None = None
+    spread: Callable[..., tuple[Array, Array]] = spread
+
+
+NO_TWINS = Twins()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +97,13 @@ class Airspace:
         depths_m = self.edges.depths(to_points(from_m), None if to_m is None else to_points(to_m))
         return depths_m.max(axis=1, initial=-np.inf)
 
-    def breaches_m(self, from_m: Array, to_m: Array) -> dict[str, Array]:
+    def breaches_m(self, from_m: Array, to_m: Array, twins: Twins = NO_TWINS) -> dict[str, Array]:
         """Return how far each leg breaks `fence` and `keep_out`, where there are such; 0 if not."""
         if self.is_open:
             return {}
-        edges, tails, heads = self.edges, to_points(from_m), to_points(to_m)
+        edges, tails, heads = self.router(0.0, twins).edges, to_points(from_m), to_points(to_m)
         fence_m, zones_m = np.zeros((2, len(tails)))
-        if (legs := np.flatnonzero(edges.touched(tails, heads) | edges.enclosed(tails))).size:
+        if (legs := edges.barred(tails, heads).nonzero()[0]).size:
             depths_m = edges.depths(tails[legs], heads[legs]).clip(0)
             fence_m[legs] = depths_m[:, 0]
             zones_m[legs] = depths_m[:, int(edges.fenced) :].max(axis=1, initial=0.0)
@@ -131,16 +143,16 @@ class Airspace:
             f"{place_name(point.real, point.imag, origin)}, allows {clearance_m:.3g} m",
         )
 
-    def router(self, clearance_m: float = 0.0) -> Router:
+    def router(self, clearance_m: float = 0.0, twins: Twins = NO_TWINS) -> Router:
         """Return the router for ways that stay this much farther from whatever they go around."""
-        if (router := self._routers.get(clearance_m)) is None:
+        if (router := self._routers.get((clearance_m, twins))) is None:
             if len(self._routers) >= _MOST_ROUTERS:
                 self._routers.clear()
-            edges = self.edges
+            edges = replace(self.edges, twin=twins.barred) if twins.barred else self.edges
             if clearance_m:
                 around = (edges.shape > 0) | (self.half_planes is None)
                 edges = edges.widened(clearance_m * around)
-            router = self._routers[clearance_m] = Router(edges)
+            router = self._routers[clearance_m, twins] = Router(edges, twins.spread)
         return router
 
     def shortest_way_m(self, from_m: Array, to_m: Array, clearance_m: float = 0.0) -> Array | None:
@@ -158,7 +170,8 @@ class Airspace:
             return None
         if (way := router.to_nearest(stops[0], stops[1:])) is None:
             return None
-        return to_positions_m(pulled_taut(np.concatenate([ends[:1], way, ends[1:]]), eased))
+        way = np.concatenate([ends[:1], way, ends[1:]])
+        return to_positions_m(way[pulled_taut(way, eased)])
 
     def way_in_m(self, from_m: Array) -> Array:
         """Return the (C, 2) corners of the shortest way from outside to an allowed place.
@@ -185,11 +198,11 @@ class Airspace:
             ranks = np.unique(np.geomspace(1, len(rim), _MOST_EXITS).astype(int)) - 1
             way = Router(walls).to_nearest(here[0], np.append(nearest, rim[ranks]))
             if way is not None:
-                return to_positions_m(pulled_taut(way, walls))
+                return to_positions_m(way[pulled_taut(way, walls)])
         return to_positions_m(np.append(here, nearest))
 
     @cached_property
-    def _routers(self) -> dict[float, Router]:
+    def _routers(self) -> dict[tuple[float, Twins], Router]:
         return {}
 
     @cached_property

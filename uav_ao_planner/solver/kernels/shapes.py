@@ -14,13 +14,13 @@ class Shapes(NamedTuple):
     """In the solver's units, and stricter than the real airspace by the solver's own margin."""
 
     fence: Matrix  # (3, F), if convex: normal and offset; inside is normal . point <= offset
-    edges: Matrix  # (EDGE_ROWS, E): every other border, as in the model's `Edges`
+    edges: Matrix  # (9, E): every other border, as in the model's `Edges.table`
     reach: float  # the farthest that a slot moves in one step; only edges within it give walls
     slack: float  # how far one wall may let a leg into another edge's radius and stand in for it
 
 
-# The rows of `edges`: its start, its direction, and whether each end is a concave corner.
-X, Y, ALONG_X, ALONG_Y, LENGTH, RADIUS, NOOK_AT_START, NOOK_AT_END = range(8)
-EDGE_ROWS = 8
+# The rows of `edges`: the start, the direction, whether each end is a concave corner, and the
+# northing of the end, which must be exactly that of the next start.
+X, Y, ALONG_X, ALONG_Y, LENGTH, RADIUS, NOOK_AT_START, NOOK_AT_END, END_Y = range(9)
 
-OPEN_SKY = Shapes(np.empty((3, 0)), np.empty((EDGE_ROWS, 0)), math.inf, 0.0)
+OPEN_SKY = Shapes(np.empty((3, 0)), np.empty((9, 0)), math.inf, 0.0)

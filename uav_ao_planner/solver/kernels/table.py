@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from uav_ao_planner.model import limits
+from uav_ao_planner.model.airspace import router
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels import iteration, lap, levels
+from uav_ao_planner.solver.kernels import corners, iteration, lap, levels
 from uav_ao_planner.solver.kernels.numpy import (
+    airspace,
     frame,
     free_space,
     power,
@@ -28,6 +30,10 @@ class Kernels(NamedTuple):
     distances_between: Callable[..., Array] = tour.distances_between
     shortest_tour: Callable[..., Array] = tour.shortest_tour
     fly: Callable[..., Array] = lap.fly
+    barred: Callable[..., Array] = airspace.barred
+    spread: Callable[..., tuple[Array, Array]] = router.spread
+    trace: Callable[..., tuple[Array, Array]] = corners.trace
+    fly_round: Callable[..., Array] = corners.fly_round
     free_space_costs: Callable[..., Array] = free_space.free_space_costs
     free_space_pull: Callable[..., None] = free_space.free_space_pull
     water_fill: Callable[..., float] = power.water_fill

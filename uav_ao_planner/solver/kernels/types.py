@@ -7,4 +7,5 @@ Matrix = Array  # float64, two axes
 Block = Array  # float64, three axes
 FixedMatrix = Array  # a matrix that may be read-only
 Indices = Array  # int64, one axis
+IndexMatrix = Array  # int64, two axes
 Frame = tuple[float, float, float]  # a centre and a unit, in metres

@@ -11,48 +11,60 @@ from uav_ao_planner.solver.starts.routing import Roads, in_metres, in_units, sam
 _MOST_FLIPS = 4
 
 
-def detours(problem: Problem, path: Array) -> list[Array]:
-    """Return (2, N) paths that pass some zone on its other side; none if no zone is touched."""
-    stops = sampled(problem, path)
-    flips = _flips(problem, path, stops.points)
+def detours(problem: Problem, path: Array, forces: Array) -> list[Array]:
+    """Return (2, N) paths that pass a zone on its other side, given the walls' (2, N) forces.
+
+    There are none if no zone holds the path back.
+    """
+    stops, shares = sampled(problem, path)
+    flips, count = _flips(problem, path, forces, stops), len(stops)
     if not flips:
         return []
-    count = len(stops.points)
-    points = np.append(stops.points, [far_side for _, far_side in flips])
-    shares = np.append(stops.shares, [0.02] * len(flips))
-    orders = [np.append(kept, count + i) for i, (kept, _) in enumerate(flips)]
-    orders += _halves(stops.points)
+    points = np.append(stops, [far_side for _, far_side in flips])
+    shares = np.append(shares, [0.02] * len(flips))
+    orders = [[*kept, count + i] for i, (kept, _) in enumerate(flips)] + _halves(stops)
     if problem.pinned:
-        orders = [np.append(0, np.roll(o, -np.abs(points[o] - points[0]).argmin())) for o in orders]
+        firsts = [int(np.abs(points[order] - points[0]).argmin()) for order in orders]
+        orders = [[0, *order[i:], *order[:i]] for order, i in zip(orders, firsts, strict=True)]
     roads = Roads(problem, points)
-    return [roads.flown(order, shares[order]) for order in orders]
+    return [roads.flown(visits, shares.take(visits)) for visits in map(np.array, orders)]
 
 
-def _flips(problem: Problem, path: Array, stops: Array) -> list[tuple[Array, complex]]:
-    """For each stretch that hugs a zone, longest first: the stops to keep, and the far side."""
-    edges, unit_m = problem.scenario.airspace.edges, problem.frame[2]
-    points, count = path[0] + 1j * path[1], len(stops)
-    slots, zones = edges.shapes_near(in_metres(problem, points), 0.2 * problem.max_step * unit_m)
+def _flips(
+    problem: Problem, path: Array, forces: Array, stops: Array
+) -> list[tuple[list[int], complex]]:
+    """For the stretches that press hardest on a zone: the stops to keep, and the far side."""
+    edges, count, slots = problem.scenario.airspace.edges, len(stops), problem.slots
+    pressure = np.hypot(*forces)
+    pressing = (pressure > 1e-3 * pressure.max()).nonzero()[0]
+    points = path[0, pressing] + 1j * path[1, pressing]
+    gaps_m = np.abs(edges.from_edges(in_metres(problem, points))) - edges.radius
+    stretches: list[tuple[int, list[int]]] = []
+    for i, zone in enumerate(edges.shape[gaps_m.argmin(axis=1)].tolist()):
+        if i and zone == stretches[-1][0] and pressing[i] - pressing[i - 1] <= 1 + slots // count:
+            stretches[-1][1].append(i)
+        else:
+            stretches.append((zone, [i]))
+    stretches = [each for each in stretches if each[0] >= edges.fenced]
+    stretches.sort(key=lambda each: -sum(pressure[pressing[i]] for i in each[1]))
     found = []
-    for zone in np.unique(zones[zones >= edges.fenced]):
-        own, touching = edges.shape == zone, slots[zones == zone]
+    for zone, stretch in stretches[:_MOST_FLIPS]:
+        own, middle = edges.shape == zone, stretch[len(stretch) // 2]
         corners = in_units(problem, edges.start[own])
-        centre = corners.mean()
-        radius = np.abs(corners - centre).max() + edges.radius[own][0] / unit_m
+        centre = corners.sum() / len(corners)
+        radius = np.abs(corners - centre).max() + edges.radius[own][0] / problem.frame[2]
         near = np.abs(stops - centre) < 1.3 * radius
-        near[touching * count // problem.slots] = True
-        for stretch in np.split(touching, np.flatnonzero(np.diff(touching) > 3) + 1):
-            middle = stretch[len(stretch) // 2]
-            order = np.roll(np.arange(count), -(middle * count // problem.slots))
-            away = np.flatnonzero(~near[order])
-            kept = order[away[0] : away[-1] + 1] if away.size else order[[count // 2]]
-            found.append((len(stretch), (kept, 2 * centre - points[middle])))
-    return [flip for _, flip in sorted(found, key=lambda pair: -pair[0])[:_MOST_FLIPS]]
+        near[pressing[stretch] * count // slots] = True
+        order = (np.arange(count) + pressing[middle] * count // slots) % count
+        away = (~near[order]).nonzero()[0]
+        kept = order[away[0] : away[-1] + 1] if away.size else order[[count // 2]]
+        found.append((kept.tolist(), 2 * centre - points[middle]))
+    return found
 
 
-def _halves(stops: Array) -> list[Array]:
+def _halves(stops: Array) -> list[list[int]]:
     """Cut the loop at its two farthest stops, and fly each half there and back."""
     count = len(stops)
     first, last = sorted(divmod(int(np.abs(stops - stops[:, None]).argmax()), count))
-    halves = np.arange(first, last + 1), np.arange(last, first + count + 1) % count
-    return [np.concatenate([half, half[-2:0:-1]]) for half in halves]
+    halves = [*range(first, last + 1)], [i % count for i in range(last, first + count + 1)]
+    return [half + half[-2:0:-1] for half in halves]

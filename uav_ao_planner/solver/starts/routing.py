@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
-from uav_ao_planner.model.airspace.router import pulled_taut
+from uav_ao_planner.model.airspace.edges import to_points, to_positions_m
+from uav_ao_planner.model.airspace.router import Router, pulled_taut
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.airspace import twins_of
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts.loops import Loop
 
-_REROUTED_STOPS = 24
+_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 48
+# In laps. A much longer loop would have to slide round its corners faster than ADMM can.
+LONGEST_LOOP = 1.1
 
 
-def allowed_near(problem: Problem, points: Array) -> Array:
-    """Return each point, or an allowed one near it."""
-    if not problem.walled:
-        return points
-    airspace = problem.scenario.airspace
-    if (found_m := airspace.router().places.nearest(in_metres(problem, points))) is None:
-        raise airspace.no_room(problem.scenario.origin)
-    return in_units(problem, found_m)
+def router_of(problem: Problem) -> Router:
+    """Return the router of the problem's airspace, which works in metres."""
+    return problem.scenario.airspace.router(0.0, twins_of(problem.kernels))
 
 
 def in_metres(problem: Problem, points: Array) -> Array:
@@ -32,41 +32,63 @@ def in_units(problem: Problem, points_m: Array) -> Array:
     return (points_m - complex(*problem.frame[:2])) / problem.frame[2]
 
 
+def allowed_near(problem: Problem, points: Array) -> Array:
+    """Return each point, or an allowed one near it."""
+    if not problem.walled:
+        return points
+    if (found_m := router_of(problem).places.nearest(in_metres(problem, points))) is None:
+        raise problem.scenario.airspace.no_room(problem.scenario.origin)
+    return in_units(problem, found_m)
+
+
 class Roads:
     """The shortest ways between allowed stops near some points, of which any start is the first."""
 
     def __init__(self, problem: Problem, points: Array) -> None:
-        airspace, self._problem = problem.scenario.airspace, problem
-        self._router = airspace.router()
+        self._problem, self._router = problem, router_of(problem)
         if (ways := self._router.near(in_metres(problem, points), problem.pinned)) is None:
-            raise airspace.no_room(problem.scenario.origin)
-        self._ways, lengths = ways, ways.lengths[:, : len(points)] / problem.frame[2]
-        self.lengths = np.maximum(lengths, lengths.T)  # rounding must not make a way one-way
+            raise problem.scenario.airspace.no_room(problem.scenario.origin)
+        self._ways, self._places = ways, problem.scaled(to_positions_m(ways.points))
+        # A loop that is too long gives up its farthest stops first.
+        self._spare = np.abs(points - problem.start) ** 2 + 1e-9
+        if problem.pinned:
+            self._places[:, 0], self._spare[0] = (problem.start.real, problem.start.imag), 0.0
 
-    def flown(self, visits: Array, shares: Array) -> Array:
-        """Return the (2, N) path past the stops with these numbers, hovering by `shares`."""
-        ways, stops, corners, hovers = self._ways, visits.tolist(), [], []
-        for at, goal, share in zip(stops, stops[1:] + stops[:1], shares.tolist(), strict=True):
-            passed = ways.points[ways.between(at, goal)]
-            if ways.on_mesh:
-                passed = pulled_taut(np.append(passed, ways.points[goal]), self._router.edges)[:-1]
-            corners.append(passed)
-            hovers += [share] + [0.0] * (len(passed) - 1)
-        points = in_units(self._problem, np.concatenate(corners))
-        if self._problem.pinned:
-            points[0] = self._problem.start
-        return Loop(points, np.array(hovers)).flown(self._problem)
+    def lengths(self, count: int) -> Array:
+        """Return the lengths of the ways between the first stops, the same in both directions."""
+        lengths_m = self._ways.lengths[:count, :count]
+        return np.maximum(lengths_m, lengths_m.T) / self._problem.frame[2]
+
+    def flown(self, visits: Array, shares: Array, most_laps: float = LONGEST_LOOP) -> Array:
+        """Return the (2, N) path past the stops with these numbers, hovering by their `shares`."""
+        problem, ways, kernels = self._problem, self._ways, self._problem.kernels
+        longest_m = most_laps * problem.slots * problem.max_step * problem.frame[2]
+        spare = self._spare.take(visits)
+        passed, visit = kernels.trace(ways.lengths, ways.previous, visits, spare, longest_m)
+        if ways.on_mesh:
+            around = ways.points[np.append(passed, passed[0])]
+            stops = [*np.flatnonzero(visit >= 0), len(visit)]
+            kept = np.concatenate([
+                first + pulled_taut(around[first : last + 1], self._router.edges)[:-1]
+                for first, last in pairwise(stops)
+            ])  # fmt: skip
+            passed, visit = passed[kept], visit[kept]
+        corners, hovers = self._places.take(passed, 1), shares.take(visit) * (visit >= 0) + 1e-9
+        order = np.arange(len(passed))
+        return kernels.fly_round(corners, hovers, order, problem.slots, problem.max_step)
 
 
-def sampled(problem: Problem, path: Array) -> Loop:
-    """Return waypoints at equal times along a (2, N) path, with shares where it is slow."""
-    count = min(_REROUTED_STOPS, problem.slots)
-    points = (path[0] + 1j * path[1])[np.arange(count) * problem.slots // count]
+def sampled(problem: Problem, path: Array) -> tuple[Array, Array]:
+    """Return points at equal times along a (2, N) path, and shares that grow where it is slow."""
+    count = min(max(2 * len(problem.weights), _FEWEST_SAMPLES), _MOST_SAMPLES, problem.slots)
+    around = to_points(
+        path.T.take(np.arange(-1, count + 1) * problem.slots // count, 0, mode="wrap")
+    )
     if problem.pinned:
-        points[0] = problem.start
-    steps = np.abs(np.diff(np.concatenate([points[-1:], points, points[:1]])))
+        around[1] = problem.start
+    steps = np.abs(around[1:] - around[:-1])
     slack = np.maximum(1.0 - steps * (count / (problem.slots * problem.max_step)), 0.01)
-    return Loop(points, slack[:-1] + slack[1:])
+    return around[1:-1], slack[:-1] + slack[1:]
 
 
 def rerouted(problem: Problem, path: Array) -> Array:
@@ -79,15 +101,11 @@ def passable(problem: Problem, path: Array) -> Array:
     """Return a (2, N) path that a run can begin from: this one, unless it crosses an outline."""
     if not problem.shapes.edges.size:
         return path
-    tails = in_metres(problem, path[0] + 1j * path[1])
-    if problem.pinned:
-        tails[0] = complex(*problem.scenario.start[:2])  # type: ignore[index]
-    outlines = problem.scenario.airspace.outlines
-    crossing = outlines.touched(tails, np.append(tails[1:], tails[0]))
-    if problem.pinned and outlines.touched(tails[:1], tails[:1])[0]:
-        crossing[[0, -1]], tails = False, tails[len(tails) // 2 :]  # it may start on an outline
-    if crossing.any() or outlines.enclosed(tails[:1])[0]:
-        return rerouted(problem, path)
     if problem.pinned:
         path[:, 0] = problem.start.real, problem.start.imag
-    return path
+    tails = in_metres(problem, path[0] + 1j * path[1])
+    outlines = problem.scenario.airspace.outlines
+    barred = outlines.barred(tails, np.append(tails[1:], tails[0]))
+    if problem.pinned and barred[0] and outlines.touched(tails[:1], tails[:1])[0]:
+        barred[[0, -1]] = False  # it may start on an outline
+    return rerouted(problem, path) if barred.any() else path

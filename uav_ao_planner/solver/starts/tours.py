@@ -9,7 +9,13 @@ from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
 from uav_ao_planner.solver.kernels.lap import ABOUT_CENTRE, ABOUT_START
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts.routing import Roads, allowed_near
+from uav_ao_planner.solver.starts.routing import (
+    LONGEST_LOOP,
+    Roads,
+    allowed_near,
+    rerouted,
+    sampled,
+)
 
 # The tour costs the square of its stops, and a short lap cannot follow many.
 _CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
@@ -29,24 +35,35 @@ def cold_starts(problem: Problem) -> list[Array]:
         most = min(max(problem.slots // _SLOTS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
         if len(shares) > most:
             stops, shares = _clusters(stops, shares, most)
-    if not problem.free:
-        points = stops[0] + 1j * stops[1]
-        if problem.pinned:
-            points, shares = np.append(problem.start, points), np.append(0.0, shares)
-        if problem.shapes.edges.size:
-            return _around_zones(problem, points, shares)
-        if problem.shapes.fence.size:
-            points = allowed_near(problem, points)
+    if problem.pinned:
+        stops = np.column_stack([(problem.start.real, problem.start.imag), stops])
+        shares = np.append(0.0, shares)
+    if problem.shapes.fence.size and not problem.shapes.edges.size:
+        points = allowed_near(problem, stops[0] + 1j * stops[1])
         stops = np.array([points.real, points.imag])
     orders = _tours(problem, problem.kernels.distances_between(stops), shares)
     lap = problem.slots, problem.max_step, ABOUT_START if problem.pinned else ABOUT_CENTRE
-    return [problem.kernels.fly(stops, shares, order, *lap) for order in orders]
+    paths = [problem.kernels.fly(stops, shares, order, *lap) for order in orders]
+    return _around_zones(problem, stops, shares, paths) if problem.shapes.edges.size else paths
 
 
-def _around_zones(problem: Problem, points: Array, shares: Array) -> list[Array]:
-    roads = Roads(problem, points)
-    orders = _tours(problem, roads.lengths, shares)
-    return [roads.flown(order, shares[order] / np.bincount(order)[order]) for order in orders]
+def _around_zones(
+    problem: Problem, stops: Array, shares: Array, direct: list[Array]
+) -> list[Array]:
+    """Return the tours by the shortest ways there are, and then the direct ones, rerouted."""
+    count, samples = len(shares), [sampled(problem, path) for path in direct]
+    points = np.concatenate([stops[0] + 1j * stops[1], *(points for points, _ in samples)])
+    roads, paths = Roads(problem, points), []
+    lengths = roads.lengths(count)
+    for order in _tours(problem, lengths, shares):
+        path = roads.flown(order, shares[order] / np.bincount(order)[order], np.inf)
+        fits = _length(lengths, order) <= LONGEST_LOOP * problem.slots * problem.max_step
+        paths.append(path if fits else rerouted(problem, path))
+    for _, slack in samples:
+        visits = np.arange(count, count := count + len(slack))
+        visits[0] *= not problem.pinned
+        paths.append(roads.flown(visits, slack))
+    return paths
 
 
 def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
@@ -60,7 +77,7 @@ def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
     tours = [problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2)]
     # With time to reach most users, doubling back past them can beat crossing empty ground.
     length = _length(ranked, tours[0])
-    if problem.slots * problem.max_step > _LEAST_REACH * length and not problem.shapes.edges.size:
+    if problem.slots * problem.max_step > _LEAST_REACH * length:
         other = problem.kernels.shortest_tour(ranked**_LONG_LEG_AVERSION, 1)
         if 1e-9 * length < abs(_length(ranked, other) - length) < _MOST_EXTRA_LENGTH * length:
             tours.append(other)

@@ -16,6 +16,7 @@ from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel
 from uav_ao_planner.solver.kernels.shapes import (
     ALONG_X,
     ALONG_Y,
+    END_Y,
     LENGTH,
     NOOK_AT_END,
     NOOK_AT_START,
@@ -24,6 +25,7 @@ from uav_ao_planner.solver.kernels.shapes import (
     X,
     Y,
 )
+from uav_ao_planner.solver.kernels.types import Indices, Matrix
 
 Walls = tuple[Array, Array, Array, float]
 _BLOCK = 8  # legs that share one search for near edges
@@ -51,6 +53,15 @@ def _offset(edges: Array, edge: int, x: float, y: float) -> float:
 
 
 @inlined
+def _closest(x: float, y: float, step_x: float, step_y: float, length: float) -> tuple[float, ...]:
+    """For a leg in an edge's frame, return the way along the edge and the gap, at their closest."""
+    along = _clamped(x + _clamped(-y / (step_y + 1e-100), 1.0) * step_x, length)
+    share = _clamped(((along - x) * step_x - y * step_y) / (step_x**2 + step_y**2 + 1e-100), 1.0)
+    along = _clamped(x + share * step_x, length)
+    return along, along - x - share * step_x, -y - share * step_y
+
+
+@inlined
 def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tuple[float, ...]:
     """Return a leg's clearance from an edge, and the normal of the wall between them."""
     edges = shapes.edges
@@ -58,10 +69,7 @@ def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tupl
     x, y = _local(edges, edge, guide[0, n], guide[1, n])
     head_x, head_y = _local(edges, edge, guide[0, after], guide[1, after])
     step_x, step_y = head_x - x, head_y - y
-    along = _clamped(x + _clamped(-y / (step_y + 1e-100), 1.0) * step_x, length)
-    share = _clamped(((along - x) * step_x - y * step_y) / (step_x**2 + step_y**2 + 1e-100), 1.0)
-    along = _clamped(x + share * step_x, length)
-    gap_x, gap_y = along - x - share * step_x, -y - share * step_y
+    along, gap_x, gap_y = _closest(x, y, step_x, step_y, length)
     gap = size = math.sqrt(gap_x**2 + gap_y**2)
     nook = edges[NOOK_AT_END, edge] * (along >= length) if along else edges[NOOK_AT_START, edge]
     if gap < 1e-12 or (nook and min(y, head_y) >= radius - shapes.slack):
@@ -186,3 +194,46 @@ def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
     for n in range(first_slot, path.shape[1]):
         farthest = max(farthest, (moved[0, n] - path[0, n]) ** 2 + (moved[1, n] - path[1, n]) ** 2)
     return math.sqrt(farthest)
+
+
+@kernel
+def barred(
+    table: Matrix, tails: Matrix, heads: Matrix, fenced: bool, sides: bool, touch: float
+) -> Array:
+    found = np.empty(len(tails), np.bool_)
+    for leg in range(len(tails)):
+        tail_x, tail_y, head_x, head_y = tails[leg, 0], tails[leg, 1], heads[leg, 0], heads[leg, 1]
+        touches, winding = 0, int(fenced)
+        for edge in range(table.shape[1]):
+            length = table[LENGTH, edge]
+            x, y = _local(table, edge, tail_x, tail_y)
+            far_x, far_y = _local(table, edge, head_x, head_y)
+            _, gap_x, gap_y = _closest(x, y, far_x - x, far_y - y, length)
+            touches += gap_x**2 + gap_y**2 < (table[RADIUS, edge] + touch) ** 2
+            began, ends = table[Y, edge] <= tail_y, table[END_Y, edge] <= tail_y
+            winding += (ends & (not began) & (y < 0.0)) - (began & (not ends) & (y > 0.0))
+        found[leg] = touches > 0 or (sides and winding > 0)
+    return found
+
+
+@kernel
+def spread(points_m: Matrix, first: Indices, second: Indices, count: int) -> tuple[Array, Array]:
+    """Relax every leg, for all stops at once, until none shortens a way."""
+    lengths, previous = np.empty((len(points_m), count)), np.empty((len(points_m), count), np.int64)
+    for point in range(len(points_m)):
+        for stop in range(count):
+            lengths[point, stop], previous[point, stop] = 0.0 if point == stop else math.inf, -1
+    shortened = 1
+    while shortened:
+        shortened = 0
+        for leg in range(2 * len(first)):
+            at = first[leg // 2] if leg % 2 else second[leg // 2]
+            to = first[leg // 2] + second[leg // 2] - at
+            x, y = points_m[at, 0] - points_m[to, 0], points_m[at, 1] - points_m[to, 1]
+            length = math.sqrt(x * x + y * y) + 1e-6  # no ring of legs may be free
+            for stop in range(count):
+                through = lengths[at, stop] + length
+                if through < lengths[to, stop]:
+                    lengths[to, stop], previous[to, stop] = through, at
+                    shortened += 1
+    return lengths, previous

@@ -12,13 +12,14 @@ from numba import types
 from numba.core import caching
 
 from uav_ao_planner.model import limits
-from uav_ao_planner.solver.kernels import first_step, iteration, lap, levels, numba, numpy
+from uav_ao_planner.model.airspace import router
+from uav_ao_planner.solver.kernels import corners, first_step, iteration, lap, levels, numba, numpy
 from uav_ao_planner.solver.kernels.numba.jit import kernel
 from uav_ao_planner.solver.kernels.shapes import Shapes
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.kernels.workspace import Handicap, Water, Workspace
 
-_WRITTEN_ONCE = (first_step, iteration, lap, levels)
+_WRITTEN_ONCE = (corners, first_step, iteration, lap, levels)
 _TYPES: dict[str, Any] = {
     "float": types.float64,
     "int": types.int64,
@@ -28,6 +29,7 @@ _TYPES: dict[str, Any] = {
     "Block": types.float64[:, :, ::1],
     "FixedMatrix": types.Array(types.float64, 2, "C", readonly=True),
     "Indices": types.int64[::1],
+    "IndexMatrix": types.int64[:, ::1],
     "Frame": types.UniTuple(types.float64, 3),
 }
 for _record in (Shapes, Workspace, Water, Handicap):
@@ -60,7 +62,7 @@ def _twins() -> dict[Any, Any]:
         loops |= vars(module)
     twins: dict[Any, Any] = {
         function: kernel(function) if module in _WRITTEN_ONCE else loops[name]
-        for module in (*_WRITTEN_ONCE, *_modules(numpy), limits)
+        for module in (*_WRITTEN_ONCE, *_modules(numpy), limits, router)
         for name, function in vars(module).items()
         if inspect.isfunction(function)
         and function.__module__ == module.__name__

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.model.airspace.edges import Edges, unit
+from uav_ao_planner.model.airspace.edges import Edges, to_points, unit
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.shapes import Shapes
+from uav_ao_planner.solver.kernels.shapes import LENGTH, NOOK_AT_END, NOOK_AT_START, RADIUS, Shapes
 
 _SCREENING_ROUNDS = 4
 
@@ -43,21 +43,20 @@ def _leg_walls(tails: Array, shapes: Shapes, reach: float) -> tuple[Array, Array
     """Return the legs that need a wall, in order and once for each, and those (3, M) walls."""
     if not shapes.edges.size:
         return np.empty(0, int), np.empty((3, 0))
-    x, y, along_x, along_y, length, radius, nook_at_start, nook_at_end = shapes.edges
-    start, direction, heads = x + 1j * y, along_x + 1j * along_y, np.append(tails[1:], tails[0])
-    edges = Edges(start, start + length * direction, radius)
+    edges, heads = _edges(shapes.edges), np.append(tails[1:], tails[0])
     leg, edge = np.hstack([*edges.near_pairs(tails, heads, reach), np.empty((2, 0), int)])
     _, along, gap = edges.closest(tails[leg], heads[leg], edge)
-    clearance = np.abs(gap) - radius[edge]
+    clearance = np.abs(gap) - edges.radius[edge]
     near = np.flatnonzero(clearance < reach)
     near = near[np.lexsort((clearance[near], leg[near]))]
     leg, edge, along, gap = leg[near], edge[near], along[near], gap[near]
-    tail, head, start, end = tails[leg], heads[leg], start[edge], edges.end[edge]
-    direction, length, radius = direction[edge], edges.length[edge], radius[edge]
+    tail, head, start, end = tails[leg], heads[leg], edges.start[edge], edges.end[edge]
+    direction, length, radius = edges.direction[edge], edges.length[edge], edges.radius[edge]
 
     # A wall faces the nearest point. At a concave corner that would stop a leg from sliding along,
     # and across an edge there is none: there the edge's own line serves.
-    nook = np.where(along > 0.0, nook_at_end[edge] * (along >= length), nook_at_start[edge]) > 0
+    at_start, at_end = shapes.edges[NOOK_AT_START : NOOK_AT_END + 1, edge] > 0
+    nook = np.where(along > 0.0, at_end & (along >= length), at_start)
     height = np.minimum(*((np.array([tail, head]) - start) * direction.conj()).imag)
     flush = (nook & (height >= radius - shapes.slack)) | (np.abs(gap) < 1e-12)
     normal = np.where(flush, -1j * np.where(length > 0, direction, unit(head - tail)), unit(gap))
@@ -114,3 +113,13 @@ def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
     moved = path.copy()
     move_inside(walls_along(path, shapes, 0.0), moved)
     return float(np.hypot(*(moved - path)[:, first_slot:]).max(initial=0.0))
+
+
+def barred(table: Array, tails: Array, heads: Array, fenced: bool, sides: bool, _: float) -> Array:
+    """`Edges.barred`, in the form that its compiled twin takes."""
+    return _edges(table, fenced).barred(to_points(tails), to_points(heads), sides)
+
+
+def _edges(table: Array, fenced: bool = False) -> Edges:
+    start, direction = table[0:4:2] + 1j * table[1:4:2]
+    return Edges(start, start + table[LENGTH] * direction, table[RADIUS], fenced=fenced)
