@@ -12,6 +12,7 @@ from support.ros import Graph
 from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from uav_ao_planner.flight.follow.motion import Setpoint
@@ -42,19 +43,19 @@ PATIENCE_S = 400
 
 
 class Fleet:
-    def __init__(self, graph):
+    def __init__(self, graph, **sim):
         self.graph = graph
         shared = {**SETTINGS, "use_sim_time": True}
         self.log = record_flight(graph.node, [])
         self.setpoints = graph.record(MultiDOFJointTrajectory, topics.SETPOINT, 2000)
         self.users = graph.publisher(PoseArray, topics.USERS)
-        graph.start("sim", launch_x_m=15, launch_yaw_rad=1, real_time_factor=50, **shared)
+        graph.start("sim", launch_x_m=15, launch_yaw_rad=1, real_time_factor=50, **shared, **sim)
         self.planner = graph.start("planner", wait_for_odom=True, **shared)
         # The follower sets the flight going, so it starts once the record is sure to be whole.
         graph.wait_for(
             lambda: self.log.odometry and self.log.routes, "a plan", each=self.report_users
         )
-        graph.start("follower", require_odom=True, **shared)
+        self.follower = graph.start("follower", require_odom=True, **shared)
 
     def report_users(self):
         self.users.publish(list_message(USERS_M))
@@ -126,6 +127,24 @@ def test_killing_the_planner_leaves_the_vehicle_on_its_loop(graph):
     assert distance_to_legs_m(last, lap_m).max() < 2
     assert np.ptp(flown.positions_m, axis=0).max() > 50
     assert flown.min_rate_bps >= 0.97 * planned.min_rate_bps
+
+
+def test_a_draining_battery_brings_the_vehicle_home_and_down_with_the_reserve_left(graph):
+    batteries = graph.record(BatteryState, topics.BATTERY)
+    fleet = Fleet(graph, battery_s=130)
+    graph.wait_for(
+        lambda: "landed at home" in fleet.follower.output,
+        "the landing",
+        PATIENCE_S,
+        fleet.report_users,
+    )
+    track_m = np.array(fleet.log.odometry)[:, 1:]
+    print(f"{batteries[-1].percentage:.3f} left after {fleet.log.odometry[-1][0]:.0f} s")
+    assert np.ptp(track_m[:, :2], axis=0).max() > 50
+    assert track_m[-1] == pytest.approx([15, 0, 0], abs=0.5)
+    assert np.abs(track_m[track_m[:, 2] < 17, :2] - (15, 0)).max() < 1
+    assert 0.2 <= batteries[-1].percentage < 0.6  # the reserve, and under half of the rest
+    assert not any(fleet.log.powers[-1][1].values())
 
 
 def test_sim_runs_on_the_wall_clock_gives_a_body_twist_and_holds_when_setpoints_stop(graph):
