@@ -1,6 +1,6 @@
 """Time from the planner's timer tick to its published plan, for 10 walking users and 200 slots.
 
-    python benchmarks/tick.py [--ticks 1000] [--vehicle] [--no-numba]
+    python benchmarks/tick.py [--ticks 1000] [--vehicle] [--band shared] [--no-numba]
 
 The installed planner runs as a process with its default limits. This script drives its timer
 through /clock, so the delay is seen both by the node and, with two trips over DDS, from outside.
@@ -9,6 +9,7 @@ through /clock, so the delay is seen both by the node and, with two trips over D
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib.util
 import sys
 import tempfile
@@ -29,6 +30,7 @@ from support.planner import EVERY_PLAN, IdealPilot, point_message
 from support.published import Published
 from trajectory_msgs.msg import JointTrajectory
 
+from uav_ao_planner.model.settings import BANDS
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.messages import route_from_messages, serialise_route, to_stamp
 from uav_ao_planner.ros.common.parameters import SCENARIO_DEFAULTS
@@ -118,13 +120,17 @@ def main() -> int:
     parser.add_argument("--users", type=int, default=10)
     parser.add_argument("--slots", type=int, default=200)
     parser.add_argument("--vehicle", action="store_true", help="fly the plans, and send odometry")
+    parser.add_argument("--band", choices=BANDS, default="equal")
     parser.add_argument("--no-numba", action="store_true")
     args = parser.parse_args()
     backend = "numpy" if args.no_numba or not importlib.util.find_spec("numba") else "numba"
     env = {"UAV_AO_NO_NUMBA": str(int(backend == "numpy")), "ROS_PYTHON_CHECK_FIELDS": "0"}
-    with tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
+    logs_aside = contextlib.redirect_stdout(sys.stderr)  # the graph prints the nodes' logs
+    with logs_aside, tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
         bench = Bench(graph, args.users, args.vehicle)
-        planner = graph.start("planner", env=env, use_sim_time=True, slots=args.slots)
+        planner = graph.start(
+            "planner", env=env, use_sim_time=True, slots=args.slots, band=args.band
+        )
         ready = {"backend": backend, "users": str(args.users)}.items()
         graph.wait_for(
             lambda: ready <= bench.figures.items(), f"the {backend} path", 900, bench.advance, 0.3
@@ -133,7 +139,8 @@ def main() -> int:
         building_ms = message_times_ms(bench.messages())
     table_ms = np.percentile(times_ms[WARM_UP_TICKS:], [50, 99, 100], axis=0).T
     vehicle = "in flight" if args.vehicle else "no vehicle"
-    print(f"{args.users} users, {args.slots} slots, {backend}, {vehicle}, {args.ticks} ticks")
+    size = f"{args.users} users, {args.slots} slots, {args.band} band"
+    print(f"{size}, {backend}, {vehicle}, {args.ticks} ticks")
     print(f"{'ms':34}{'median':>8}{'99%':>8}{'worst':>8}")
     for name, row_ms in zip(ROWS, table_ms, strict=True):
         print(f"{name:34}" + "".join(f"{value:8.2f}" for value in row_ms))

@@ -1,21 +1,25 @@
 """The reference cases reach their share of the best objective known."""
 
+import functools
 import importlib.util
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from support.oracle import faults
+from support.scenarios import paper
 
 from uav_ao_planner import Scenario
 from uav_ao_planner.solver.solve import solve_admm
 
-FLOORS = {"core": 0.999, "limits": 0.995}
+FLOORS = {"core": 0.999, "limits": 0.995, "band": 0.98, "channel": 0.99, "site": 0.99}
 REFERENCE = Path(__file__).resolve().parents[2] / "reference"
 CASES = [path for family in FLOORS for path in sorted(REFERENCE.glob(f"*/{family}_*.yaml"))]
 
 
+@functools.cache
 def planned(path, kernels):
     keys = yaml.safe_load(path.read_text())
     return keys, solve_admm(Scenario.from_dict(keys), kernels=kernels)
@@ -32,7 +36,24 @@ def test_a_reference_case_reaches_the_best_known(kernels, path):
 def test_the_outside_checker_agrees(kernels, shared):
     spec = importlib.util.spec_from_file_location("check_plan", shared / "check_plan.py")
     spec.loader.exec_module(checker := importlib.util.module_from_spec(spec))
+    pytest.importorskip("shapely", reason="the checker needs shapely for polygons")
     assert CASES
     for path in CASES:
         keys, plan = planned(path, kernels)
         assert checker.check(keys, json.loads(json.dumps(plan.to_dict())))[1] == [], path.stem
+
+
+def test_a_longer_lap_approaches_the_published_bound_from_below(kernels):
+    """Wu, Zeng and Zhang (2018) bound one drone that serves six users in turn by 1.6612 bit/s/Hz.
+
+    It flies 100 m high and sends a constant 0.1 W, with -60 dB at 1 m and -110 dBm of noise.
+    """
+    radio = {"band": "shared", "bandwidth_hz": 1e6, "noise_dbm_per_hz": -170, "gain_at_1m_db": -60}
+    power = {"total_power_w": None, "average_power_w": 0.1, "peak_power_w": 0.1}
+    plans = [
+        solve_admm(paper(**radio, **power, slots=300, slot_s=lap_s / 300), kernels=kernels)
+        for lap_s in (30, 100, 400, 3000)
+    ]
+    shares = np.array([plan.min_rate_bps for plan in plans]) / 1.6612e6
+    assert (np.diff(shares) > 0).all()
+    assert 0.99 < shares[-1] < 1 + 3e-5  # the bound is printed to five figures

@@ -45,6 +45,9 @@ class Site:
         self.margin_m = keys.get("margin_m") or 0
         self.discs = [(complex(z["x"], z["y"]), z["radius_m"]) for z in zones if "radius_m" in z]
         self.rings = [("keep_out", places(z["polygon"])) for z in zones if "polygon" in z]
+        for building in keys.get("buildings") or []:
+            if building["height_m"] + self.margin_m >= keys["altitude_m"]:
+                self.rings.append(("keep_out", places(building["rings_m"][0])))
         if keys.get("fence") is not None:
             self.rings.append(("fence", places(keys["fence"])))
 
