@@ -49,16 +49,17 @@ def test_a_warm_start_through_a_new_wall_is_rerouted(kernels):
     assert warm.min_rate_bps > 0.99 * planned(walled, kernels).min_rate_bps
 
 
-def test_many_corners_on_the_same_sides_change_nothing(kernels):
+@pytest.mark.parametrize("noise_m", [0, 1e-4])
+def test_a_path_slides_along_a_side_that_has_many_corners(noise_m, kernels):
     corners = np.array(cup(300, 120), float)
     along = np.linspace(0, 1, 100, endpoint=False)[:, None]
-    fine = corners[:, None] + along * (np.roll(corners, -1, axis=0) - corners)[:, None]
-    keys = SLOW | {"users": [[-100, 200], [350, 100], [0, -100]], "slots": 150}
-    rates_bps = [
-        planned(keys | {"fence": fence.reshape(-1, 2).round(9).tolist()}, kernels).min_rate_bps
-        for fence in (corners, fine)
-    ]
-    assert rates_bps[1] == pytest.approx(rates_bps[0], rel=2e-3)
+    fence_m = corners[:, None] + along * (np.roll(corners, -1, axis=0) - corners)[:, None]
+    fence_m = fence_m.reshape(-1, 2) + np.random.default_rng(0).normal(0, noise_m, (800, 2))
+    keys = SLOW | {"users": [[400, 200]], "slots": 10, "fence": fence_m}
+    problem = Problem(Scenario.from_dict(keys), kernels)
+    run = Alternation(problem, problem.scaled(np.tile([299.9, -200], (10, 1))))
+    assert run.run(problem.tolerance, np.inf, 40) == "converged"
+    assert np.abs(problem.metres(run.path) - (300, 200)).max() < 5
 
 
 def test_a_round_fence_of_many_sides_holds_the_path_like_a_circle(kernels):

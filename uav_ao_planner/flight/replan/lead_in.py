@@ -11,6 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from uav_ao_planner.flight.replan.route_check import limits_outside
+from uav_ao_planner.model.airspace.edges import to_points
+from uav_ao_planner.model.airspace.router import pulled_taut
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import SLACK_M, excesses
@@ -21,6 +23,7 @@ MAX_LEAD_IN_SLOTS = 20_000
 # The share of each limit that is used; the rest absorbs the rounding of large coordinates.
 _USED = 0.999
 _SWERVES = 16
+_WIDE_BERTH_M = 10.0
 
 
 def end_state(scenario: Scenario, start: Start, path_m: Array) -> Start:
@@ -70,7 +73,7 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
         from_m = start[:2] + first_m * ((window - 1) / 2)
         gates_m = loop_m - steps_m * ((window + 1) / 2)
         slot = int(np.hypot(*(gates_m - from_m).T).argmin())
-        for clearance_m in (window * max_step_m / 4, 0.0):
+        for clearance_m in (window * max_step_m / 4, window * max_step_m / 12, 0.0):
             corners_m = scenario.airspace.shortest_way_m(from_m, gates_m[slot], clearance_m)
             if corners_m is None:
                 continue
@@ -87,12 +90,17 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
 
 def stop_at(scenario: Scenario, from_m: Array, to_m: Array) -> Array | None:
     """Return a path from rest to rest that stops at each corner, so that it fits any gap."""
-    airspace = scenario.airspace
-    if (corners_m := airspace.shortest_way_m(from_m, to_m)) is None:
-        return None
-    if airspace.depth_m(corners_m[:-1], corners_m[1:]).max() > SLACK_M:
-        return None
-    return _stop_and_go(scenario, corners_m)
+    airspace, paths_m = scenario.airspace, []
+    # The shortest way hugs a curve with many corners; a wider one can skip most of them.
+    for clearance_m in (0.0, _WIDE_BERTH_M):
+        if (corners_m := airspace.shortest_way_m(from_m, to_m, clearance_m)) is None:
+            break
+        corners_m = corners_m[pulled_taut(to_points(corners_m), airspace.edges)]
+        if airspace.depth_m(corners_m[:-1], corners_m[1:]).max() <= SLACK_M:
+            paths_m.append(_stop_and_go(scenario, corners_m))
+        if len(corners_m) <= 3:
+            break
+    return min((path_m for path_m in paths_m if path_m is not None), key=len, default=None)
 
 
 def _step_m(scenario: Scenario, start: Start) -> Array:

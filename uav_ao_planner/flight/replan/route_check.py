@@ -6,7 +6,7 @@ import numpy as np
 
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.errors import InfeasibleError
-from uav_ao_planner.model.limits import SLACK, SLACK_M, power_violations
+from uav_ao_planner.model.limits import SLACK, SLACK_M, band_violations, power_violations
 from uav_ao_planner.model.limits import excesses as excesses
 from uav_ao_planner.model.scenario import Scenario, Start
 
@@ -42,7 +42,8 @@ def check_route(
             if limit not in EXCUSABLE or last >= min(excused_slots, lead_in):
                 raise InfeasibleError(limit, f"slot {last} is over it by {excess[last]:.3g}")
             excused.append(limit)
-    if broken := power_violations(scenario, route.power_w[lead_in:]):
+    broken = power_violations(scenario, route.power_w[lead_in:])
+    if broken := broken + band_violations(scenario, route.band_share):
         raise InfeasibleError(*broken[0])
     if lead_in:
         power_w, peak_w = route.power_w[:lead_in], scenario.peak_power_w or np.inf
