@@ -187,3 +187,27 @@ def test_ipopt_optimises_with_other_radios(keys, limits):
     plan = safe_plan(scenario, method="ipopt")
     assert plan.status == "converged"
     assert plan.min_rate_bps == pytest.approx(solve(scenario).min_rate_bps, rel=0.02)
+
+
+CUP = [[-120, 90], [-120, -60], [60, -60], [60, 90], [30, 90], [30, -30], [-90, -30], [-90, 90]]
+ELL = [[-250, -250], [250, -250], [250, -60], [-60, -60], [-60, 250], [-250, 250]]
+TURNS = np.exp(2j * np.pi * np.arange(60) / 60) * (1 + 0.3 * np.cos(np.arange(60) * np.pi / 6))
+SITES = {
+    "a cup": {"keep_out": [{"polygon": CUP}]},
+    "a concave fence": {"fence": ELL, "margin_m": 8},
+    "a start on a border": {"fence": ELL, "start": {"x": 0, "y": -60}},
+    "margins": {"fence": LIMITS["fence"], "keep_out": LIMITS["keep_out"], "margin_m": 15},
+    "many corners": {"fence": (170 * np.column_stack([TURNS.real, TURNS.imag])).tolist()},
+    "a way narrower than a step": {
+        "fence": [[-200, -200], [200, -200], [200, -196], [-196, -196], [-196, 200], [-200, 200]]
+    },
+}
+
+
+@pytest.mark.parametrize("site", SITES)
+def test_ipopt_optimises_among_polygons_and_margins(site):
+    pytest.importorskip("casadi")
+    scenario = scattered_case(3, 30, users=USERS, slot_s=2, max_accel_mps2=4, **SITES[site])
+    plan = safe_plan(scenario, method="ipopt")
+    assert plan.status == "converged"
+    assert plan.min_rate_bps > 0.97 * solve(scenario).min_rate_bps

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,19 @@ INSIDE = 5e-4
 # At a sight of 1, a leg has rows for so many of the nearest half-planes, discs and edges. An edge
 # costs most, so it must also be within so many steps.
 _HALF_PLANES, _DISCS, _EDGES, _EDGE_STEPS = 4, 3, 3, 8
+_OVERLAP = 1.0  # in altitudes: farther than IPOPT's first steps stray
+_ROUNDING_STEPS = 0.05  # the least margin of the quick rows, which would have a kink at a hover
 
 
-def add_path(program: Program, problem: Scaled, first_path: Array, sight: int) -> Any:
-    """Return the (N, 2) path, with rows for the borders in `sight` of the first path."""
+class Care(NamedTuple):
+    """How much of the airspace the program holds."""
+
+    sight: int  # multiplies the number of borders that a leg has rows for
+    exact: bool  # whether a leg may come right up to an edge, for slower rows
+
+
+def add_path(program: Program, problem: Scaled, first_path: Array, care: Care) -> Any:
+    """Return the (N, 2) path, with rows for the borders near the first path."""
     ca, start, max_step, max_bend = (
         program.ca,
         problem.scenario.start,
@@ -41,7 +50,7 @@ def add_path(program: Program, problem: Scaled, first_path: Array, sight: int) -
         # Scaled by the step, because the start's corners are far over this limit.
         program.keep((ca.sum2(bends**2) - max_bend**2) / min(max_step, 8 * max_bend) ** 2 + inside)
     if not problem.scenario.airspace.is_open:
-        _Borders(program, problem, path, first_path, sight).add()
+        _Borders(program, problem, path, first_path, care).add()
     return path
 
 
@@ -49,9 +58,10 @@ class _Borders:
     """The airspace's rows. A start gets none, since it may lie on a border."""
 
     def __init__(
-        self, program: Program, problem: Scaled, path: Any, first_path: Array, sight: int
+        self, program: Program, problem: Scaled, path: Any, first_path: Array, care: Care
     ) -> None:
-        self._program, self._problem, self._path, self._sight = program, problem, path, sight
+        self._program, self._problem, self._path = program, problem, path
+        self._sight, self._exact = care
         self._airspace, self._pinned = problem.scenario.airspace, problem.scenario.start is not None
         middles_m = problem.positions_m(first_path + steps_of(first_path) / 2)[: problem.slots]
         self._middles = problem.from_metres(self._airspace.nearest_inside_m(middles_m)) @ (1, 1j)
@@ -107,18 +117,55 @@ class _Borders:
                 self._program.keep(short_sq / (2 * radii[disc]) + INSIDE)
 
     def _edges(self, tails: Array, heads: Array, radii: Array) -> None:
-        """Put a line between each leg and each edge near it. The line's angle is an unknown."""
-        ca, spans, offsets = self._program.ca, heads - tails, self._middles[:, None] - tails
-        away = offsets - (offsets / spans).real.clip(0, 1) * spans
+        """Legs at a start always get the exact rows, since it may lie on an edge."""
+        spans = heads - tails
+        relative = (self._middles[:, None] - tails) / spans
+        away = (relative - relative.real.clip(0, 1)) * spans
         leg, edge = self._near(np.abs(away) - radii, _EDGES, _EDGE_STEPS)
-        if len(leg):
+        exact = np.isin(leg, (0, self._problem.slots - 1)) & self._pinned | self._exact
+        if (at := ~exact & (relative.imag[leg, edge] > -1e-9)).any():
+            ends = (end[edge[at]] for end in _carried_past_nooks(tails, heads))
+            self._clear_of_strips(leg[at], *ends, radii[edge[at]])
+        if exact.any():
+            leg, edge = leg[exact], edge[exact]
             # A leg that lies on an edge begins on its open side, the left.
-            angle = self._program.unknowns(np.angle(-away[leg, edge] - 1e-9j * spans[edge]))
-            normals = ca.horzcat(ca.cos(angle), ca.sin(angle))
-            for corners in (tails, heads):
-                limits = ca.sum2(normals * _rows(corners[edge])) - radii[edge]
-                for slot in self._ends(leg):
-                    self._behind(slot, normals, limits)
+            angles = np.angle(-away[leg, edge] - 1e-9j * spans[edge])
+            self._parted_by_lines(leg, tails[edge], heads[edge], radii[edge], angles)
+
+    def _clear_of_strips(self, leg: Array, tails: Array, heads: Array, radii: Array) -> None:
+        """As for a disc, with the signed distance to the strip that lies behind each edge."""
+        ca, lengths = self._program.ca, np.abs(heads - tails)
+        ends = [self._path[slot.tolist(), :] for slot in self._ends(leg)]
+        radii = np.maximum(radii, _ROUNDING_STEPS * self._problem.max_step)
+        needed = ca.sqrt(ca.sum2((ends[1] - ends[0]) ** 2) / 4 + radii**2)
+        for end in ends:
+            offset, along = end - _rows((tails + heads) / 2), (heads - tails) / lengths
+            left = ca.sum2(offset * _rows(1j * along))
+            past = ca.fabs(ca.sum2(offset * _rows(along))) - lengths / 2
+            gap = ca.if_else((left > 0) * (past > 0), ca.hypot(left, past), ca.fmax(left, past))
+            self._program.keep(needed - gap + INSIDE)
+
+    def _parted_by_lines(
+        self, leg: Array, tails: Array, heads: Array, radii: Array, first_angles: Array
+    ) -> None:
+        """Put a line between each leg and its edge. The line's angle is an unknown."""
+        ca, angles = self._program.ca, self._program.unknowns(first_angles)
+        normals = ca.horzcat(ca.cos(angles), ca.sin(angles))
+        for corners in (tails, heads):
+            for slot in self._ends(leg):
+                self._behind(slot, normals, ca.sum2(normals * _rows(corners)) - radii)
+
+
+def _carried_past_nooks(tails: Array, heads: Array) -> tuple[Array, Array]:
+    """Lengthen the edges where the border turns to the open side, so that their strips overlap."""
+    along = (heads - tails) / np.abs(heads - tails)
+    leaving, arriving = (dict(zip(ends, along, strict=True)) for ends in (tails, heads))
+    after = np.array([leaving.get(corner, 0j) for corner in heads])
+    before = np.array([arriving.get(corner, 0j) for corner in tails])
+    return (
+        tails - _OVERLAP * along * ((along * before.conj()).imag >= 0),
+        heads + _OVERLAP * along * ((after * along.conj()).imag >= 0),
+    )
 
 
 def _rows(points: Array) -> Array:

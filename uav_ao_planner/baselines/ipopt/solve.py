@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uav_ao_planner.baselines.ipopt.path import INSIDE, add_path
+from uav_ao_planner.baselines.ipopt.path import INSIDE, Care, add_path
 from uav_ao_planner.baselines.ipopt.program import Program
 from uav_ao_planner.baselines.ipopt.radio import add_radio
 from uav_ao_planner.baselines.run import Answer, Run
@@ -38,9 +38,9 @@ _OPTIONS: dict[str, Any] = {
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
-# Only the borders near the start get rows. If the answer crosses another, it is sought again with
-# a longer sight.
-_SIGHTS = (1, 3, 12, 100)
+# An answer that breaks a limit is sought again with more care.
+_TRIES = (Care(1, False), Care(2, True), Care(8, True))
+_QUICK_ITERATIONS = 100
 _STATUS: dict[str, Status] = {
     "Solve_Succeeded": "converged",
     "Solved_To_Acceptable_Level": "converged",
@@ -51,9 +51,9 @@ _STATUS: dict[str, Status] = {
 def solve_ipopt(problem: Scaled, first_path: Array, run: Run) -> Answer:
     """Solve from the given path and the best powers on it."""
     iterations = 0
-    for sight in _SIGHTS:
+    for care in _TRIES:
         with run.building():
-            solver, arguments = _build(problem, first_path, sight, run)
+            solver, arguments = _build(problem, first_path, care, run)
         found = solver(**arguments)["x"]
         with run.building():
             report = solver.stats()
@@ -63,16 +63,15 @@ def solve_ipopt(problem: Scaled, first_path: Array, run: Run) -> Answer:
             path = path if np.isfinite(path).all() else first_path
             if problem.free:
                 return Answer(problem.within_motion(path), status, iterations)
-            if status != "converged" or not path_violations(
-                problem.scenario, problem.positions_m(path)
-            ):
+            broken = path_violations(problem.scenario, problem.positions_m(path))
+            if status == "time_limit" or not broken or problem.scenario.airspace.is_open:
                 break
     return Answer(path, status, iterations)
 
 
-def _build(problem: Scaled, first_path: Array, sight: int, run: Run) -> tuple[Any, dict[str, Any]]:
+def _build(problem: Scaled, first_path: Array, care: Care, run: Run) -> tuple[Any, dict[str, Any]]:
     program = Program()
-    path = add_path(program, problem, first_path, sight)
+    path = add_path(program, problem, first_path, care)
     objective, links = add_radio(program, problem, path, first_path)
     options = dict(_OPTIONS)
     for name in ("mu_init", "warm_start_bound_push", "tol"):
@@ -80,6 +79,10 @@ def _build(problem: Scaled, first_path: Array, sight: int, run: Run) -> tuple[An
         options[name] *= min(12 * problem.slots / links, 1.0)
     if not problem.free:
         options["constr_viol_tol"] = INSIDE
+    airspace = problem.scenario.airspace
+    concave = airspace.fence_m is not None and airspace.half_planes is None
+    if (concave or airspace.polygons_m) and not care.exact:
+        options["max_iter"] = _QUICK_ITERATIONS
     if run.time_limit_s < math.inf:
         options["max_wall_time"] = max(run.time_limit_s - run.solve_s, 1e-9)
     return program.build(-problem.slots * objective, options)
