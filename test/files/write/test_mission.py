@@ -134,3 +134,13 @@ def test_mission_goes_from_home_round_the_zones_and_back_within_the_endurance(to
     assert_at(town_plan, [items[jump[0] - 1]["params"][4:6]], town_plan.positions_m[:1])
     assert jump[1] == 2
     assert "3 laps, as no more fit in endurance_s" in warnings[0]
+
+
+@pytest.mark.parametrize(("margin_m", "radius_m"), [(None, 0), (3, 0), (5, 4), (30, 5)])
+def test_a_corner_may_be_cut_by_less_than_the_margin(plan, tmp_path, margin_m, radius_m):
+    roomy = replace(
+        plan, scenario=replace(plan.scenario, fence=None, keep_out=None, margin_m=margin_m)
+    )
+    items = mission_of(roomy, tmp_path, laps=1)[0]["mission"]["items"]
+    passed = [item["params"] for item in items if item["command"] == 16 and not item["params"][0]]
+    assert {params[1] for params in passed} == {radius_m}

@@ -117,7 +117,8 @@ def _items(plan: Plan, lap: Lap, way_out_m: Array, laps: int) -> list[dict[str, 
 
     def fly_to(point_m: Array, hold_s: float = 0, command: int = _WAYPOINT) -> int:
         place = degrees(plan, point_m[None])[0].tolist()
-        return add(command, hold_s, 0, 0, None, *place, scenario.altitude_m)  # None: any heading
+        near_m = 0 if hold_s or command == _TAKEOFF else _acceptance_radius_m(scenario.margin_m)
+        return add(command, hold_s, near_m, 0, None, *place, scenario.altitude_m)  # any heading
 
     def set_speed(speed_mps: float, step: float = 0.0) -> None:
         nonlocal commanded_mps
@@ -144,6 +145,12 @@ def _items(plan: Plan, lap: Lap, way_out_m: Array, laps: int) -> list[dict[str, 
         set_speed(top_mps)
         fly_to(corner_m)
     return items
+
+
+def _acceptance_radius_m(margin_m: float | None) -> float:
+    """PX4 takes a corner faster the earlier it may turn. With 0, it keeps its own radius."""
+    spare_m = (margin_m or 0.0) - 1.0
+    return min(spare_m, _FAR_OFF_M) if spare_m > _CLOSE_M else 0
 
 
 def _geofence(plan: Plan) -> dict[str, Any]:
