@@ -35,6 +35,7 @@ class ScriptedAutopilot:
         self.parameters, self.fence, self.battery_percent = parameters, [], 87
         self.refuses, self.ignores, self.withholds = set(), set(), set()
         self.unplugged = self.deaf = False
+        self.top_speed_mps = math.inf  # as into a wind
         self.clock_speed, self.time_s = 1.0, 100.0
         self.commands, self.setpoints, self.heartbeats, self.received = [], [], [], set()
         self.periods_s = {}  # of the streams, by message id
@@ -160,7 +161,11 @@ class ScriptedAutopilot:
         return True
 
     def _go_to(self, message):
-        self._setpoint_s = self.time_s
+        step_s, self._setpoint_s = self.time_s - self._setpoint_s, self.time_s
+        if self.top_speed_mps < math.inf:
+            gap_m = np.array([message.x, message.y, message.z]) - self.position_m
+            self.velocity_mps = gap_m / max(step_s, np.linalg.norm(gap_m) / self.top_speed_mps)
+            return
         if not message.type_mask & 0b111:
             self.position_m = np.array([message.x, message.y, message.z])
         self.velocity_mps = np.array([message.vx, message.vy, message.vz])

@@ -49,6 +49,26 @@ def test_a_setpoint_that_is_elsewhere_or_moving_is_joined_within_the_limits(rig,
     assert rig.bridge.telemetry.motion.position_m == pytest.approx(rig.target_m, abs=0.3)
 
 
+def test_a_vehicle_that_falls_behind_is_kept_on_the_path_and_catches_up(make_rig):
+    rig = make_rig()
+    rig.fly(velocity_mps=(0, 0, 0))
+    rig.copter.top_speed_mps, first = 2.0, len(rig.copter.setpoints)
+    gaps_m = []
+    for velocity_mps, duration_s in [((6, 0, 0), 4), ((0, 6, 0), 3), ((0, 0, 0), 6)]:
+        rig.target_mps = np.array(velocity_mps, float)
+        for _ in range(duration_s * 10):
+            rig.run(0.1)
+            gaps_m.append(math.dist(rig.sent(-1)[0][0], rig.copter.position_m))
+    north_m, east_m, _ = rig.sent(first)[0].T
+    assert np.minimum(np.abs(north_m - 20), np.abs(east_m - 19)).max() < 0.3  # round the corner
+    assert max(gaps_m) < 9
+    assert math.dist(rig.target_m, rig.bridge.telemetry.motion.position_m) > 10
+    rig.copter.top_speed_mps = math.inf
+    rig.run(8)
+    assert rig.bridge.telemetry.motion.position_m == pytest.approx(rig.target_m, abs=0.01)
+    assert np.linalg.norm(rig.sent(first)[1], axis=1).max() <= 8.001
+
+
 def test_it_is_in_control_only_while_the_setpoints_get_through(rig):
     assert rig.engage() == ""
     while rig.status.state != "following":

@@ -80,6 +80,7 @@ class MavlinkBridgeNode(Node):
         self._origin: GlobalOrigin | None = None
         self._status: Status | None = None
         self._concerns: list[str] = []
+        self._cautioned: set[str] = set()
         self._limits = ""
         self._in_control: bool | None = None
         self._reported_s = self._slow_s = -math.inf
@@ -162,8 +163,9 @@ class MavlinkBridgeNode(Node):
         if time_s - self._slow_s >= _SLOW_PERIOD_S and bridge.telemetry.connected(time_s):
             self._slow_s = time_s
             self._publish_battery_and_limits()
-        concerns = bridge.concerns(time_s) + bridge.cautions(time_s)
-        self._report(bridge.status(time_s), concerns, time_s)
+        cautions = bridge.cautions(time_s)
+        self._report(bridge.status(time_s), bridge.concerns(time_s) + cautions, time_s)
+        self._cautioned.update(cautions)
 
     def _publish_battery_and_limits(self) -> None:
         if battery := self._bridge.telemetry.battery:
@@ -180,7 +182,8 @@ class MavlinkBridgeNode(Node):
         text = ": ".join(filter(None, status))
         level = _LEVELS.get(status.state, DiagnosticStatus.OK)
         # The autopilot's own words were logged as they came.
-        news = [one for one in concerns if not (one in self._concerns or one.startswith(QUOTED))]
+        logged = {*self._concerns, *self._cautioned}
+        news = [one for one in concerns if not (one in logged or one.startswith(QUOTED))]
         if status != self._status:
             if level == DiagnosticStatus.OK or status.state == "standby" or LANDED in text:
                 self.get_logger().info(text)

@@ -10,6 +10,7 @@ import numpy as np
 from uav_ao_planner.flight.follow.motion import Limits, Setpoint, joining_velocity_mps, steer
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.vehicles.mavlink.frames import Motion
+from uav_ao_planner.vehicles.mavlink.trail import Trail, coasted
 
 SETPOINT_TIMEOUT_S = 0.5
 # PX4 does not smooth a setpoint, and the line to a distant one has been checked by nobody.
@@ -41,7 +42,8 @@ class Stream:
         self._offered_s = -math.inf
         self._brake_from = Setpoint(np.zeros(3), np.zeros(3), np.zeros(3), 0.0)
         self._brake_from_s = 0.0
-        self._joined = False
+        self._joined = self._jumped = False
+        self._trail = Trail()
 
     def offer(self, setpoint: Setpoint, time_s: float) -> None:
         """Take the follower's newest setpoint, or raise InputError for one no vehicle can fly."""
@@ -52,7 +54,12 @@ class Stream:
             and math.isfinite(yaw_rad)
         ):
             raise InputError("setpoint: a value is not finite, or is beyond any vehicle")
+        if last := self._offered:
+            jump_m = math.dist(position, coasted(last, time_s - self._offered_s).position_m)
+            # A message that is late looks like a jump too.
+            self._jumped |= jump_m > _JUMP_M + SETPOINT_TIMEOUT_S * math.hypot(*last.velocity_mps)
         self._offered, self._offered_s = setpoint, time_s
+        self._trail.add(setpoint, time_s)
 
     def obstacle(self, vehicle: Motion | None, time_s: float, reach_m: float = JOIN_M) -> str:
         """Say why the follower's setpoint cannot be flown, or nothing if it can."""
@@ -71,7 +78,7 @@ class Stream:
         if self.hold_reason:
             if vehicle and not (reason := self.obstacle(vehicle, time_s)):
                 self._brake_from = self.braking(time_s, bounds.accel_mps2)
-                self._brake_from_s, self._joined = time_s, False
+                self._brake_from_s, self._joined, self._jumped = time_s, False, False
             self.hold_reason = reason if vehicle else self.hold_reason
         elif reason := self.obstacle(vehicle, time_s, LEAVE_M):
             self.hold_reason = reason
@@ -80,12 +87,13 @@ class Stream:
         if self.hold_reason or self._offered is None:
             return self.braking(time_s, bounds.accel_mps2)
 
-        target = _coasted(self._offered, time_s - self._offered_s)
         last, step_s = self._brake_from, min(time_s - self._brake_from_s, _MAX_STEP_S)
-        if self._joined:
-            jump_m = math.dist(target.position_m, _coasted(last, step_s).position_m)
-            if jump_m > _JUMP_M + SETPOINT_TIMEOUT_S * math.hypot(*last.velocity_mps):
-                last, self._joined = _at(vehicle) if vehicle else last, False
+        if self._jumped:
+            last, self._joined, self._jumped = _at(vehicle) if vehicle else last, False, False
+        if not self._joined:
+            self._trail.skip_to_newest()
+        vehicle_m = vehicle.position_m if vehicle and self._joined else None
+        target = self._trail.next(vehicle_m, time_s, step_s, Limits(*bounds[:2]))
         if not self._joined:
             last = _towards(target, last, bounds, step_s)
             self._joined = _near(target, last) or bool(vehicle and _near(target, _at(vehicle)))
@@ -107,10 +115,6 @@ def _at(vehicle: Motion) -> Setpoint:
     return Setpoint(vehicle.position_m, vehicle.velocity_mps, np.zeros(3), vehicle.yaw_rad)
 
 
-def _coasted(setpoint: Setpoint, duration_s: float) -> Setpoint:
-    return setpoint._replace(position_m=setpoint.position_m + setpoint.velocity_mps * duration_s)
-
-
 def _near(one: Setpoint, other: Setpoint) -> bool:
     return (
         math.dist(one.position_m, other.position_m) <= _JOINED_M
@@ -122,7 +126,7 @@ def _towards(target: Setpoint, last: Setpoint, bounds: Bounds, step_s: float) ->
     """Return the setpoint one step on from `last`, closing on the target within the bounds."""
     if step_s <= 0:
         return last
-    velocity, gap_m = last.velocity_mps, target.position_m - _coasted(last, step_s).position_m
+    velocity, gap_m = last.velocity_mps, target.position_m - coasted(last, step_s).position_m
     # Bounds below the target's own motion would never let us join it.
     target_mps2 = math.hypot(*target.accel_mps2[:2])
     level = Limits(
