@@ -180,6 +180,13 @@ def test_an_estimate_that_shifts_on_the_ground_does_not_send_the_take_off_sidewa
     assert climb_m[-1, 2] > 15
 
 
+def test_once_it_has_lifted_even_the_slowest_climb_holds_its_place_against_drift():
+    rig = Rig((0, 0, 0), climb_speed_mps=0.1)
+    rig.accept(shuttle(200.0))
+    rig.run(1)
+    assert coast(rig, 10, (0.2, 0, 0.1))[-1].setpoint.position_m[:2].tolist() == [0, 0]
+
+
 def test_an_estimator_reset_in_flight_is_reported_and_not_chased():
     rig, _ = on_circle()
     rig.run(5)

@@ -275,6 +275,7 @@ class Follower:
         """Left far away, the setpoint would make the vehicle lunge along a line nobody checked."""
         watch, climbing = self._watch, self.phase is Phase.CLIMBING
         in_doubt, watch.may_be_elsewhere = watch.may_be_elsewhere, False
+        watch.note_lift_off(self.settings.climb_speed_mps)
         watch.has_lifted = (watch.has_lifted or self.following) and self.phase is not Phase.LANDED
         if watch.latest is None or not (in_doubt or climbing):
             return setpoint

@@ -52,7 +52,12 @@ class VehicleWatch:
             if math.dist(vehicle.position_m, last.position_m) > reach_m + _NOISE_M:
                 self._jump_m += vehicle.position_m - last.position_at_m(vehicle.time_s)
         self.latest, self.silent, self._silence_s = vehicle, False, 0.0
-        self.has_lifted |= bool(abs(vehicle.velocity_mps[2]) > _LIFTING_MPS)
+
+    def note_lift_off(self, climb_speed_mps: float) -> None:
+        """Set `has_lifted` if the vehicle is rising or sinking."""
+        if vehicle := self.fresh:
+            least_mps = min(_LIFTING_MPS, climb_speed_mps / 2)
+            self.has_lifted |= bool(abs(vehicle.velocity_mps[2]) > least_mps)
 
     def age(self, elapsed_s: float, timeout_s: float) -> None:
         """Count time without odometry."""
