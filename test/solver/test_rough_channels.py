@@ -70,6 +70,13 @@ def test_cells_that_no_ray_reached_leave_the_rates_level(unreached):
     assert 0 < plan.rates_bps.max() < 1.001 * plan.rates_bps.min()
 
 
+def test_a_crowd_finds_the_place_too():
+    table = spot_map().gain_map.to_data()
+    table |= {"gain_db": table["gain_db"][:1] * 40, "user_ids": [f"u{k}" for k in range(40)]}
+    users_m = np.random.default_rng(0).uniform(-300, 0, (40, 2))
+    assert at_spot(solve(spot_map(users=users_m, gain_map=table))) == 1
+
+
 def test_a_warm_start_from_another_channel_does_not_hold_the_plan_back():
     scenario = spot_map()
     assert at_spot(solve(scenario, warm_start=solve(replace(scenario, gain_map=None)))) == 1

@@ -15,15 +15,17 @@ from uav_ao_planner.model.rates import noise_w
 from uav_ao_planner.model.scenario import Scenario
 
 _CELLS = 16_000
+# A map may have good places far from its users, but all of a large one would make the cells coarse.
+_MAP_BORDERS = 5
 # In a crowd, this many users stand for the rest.
 _MOST_USERS = 16
 # The costs are scaled so that a typical user's best place gives at least this SNR, and kept this
 # close to that in nats. Single precision is then enough, and the choice of places is the same.
 _LEAST_SNR, _SPREAD = 0.1, 25.0
-_BARRED = 5.0
 _MOST_PASSES, _SETTLED = 8, 1e-3
-# Going round a zone takes about this many times the time of going through it.
-_DETOUR = 3.0
+# Going round a zone takes about this many times the time of going through it, and a cell in
+# it costs this many nats more, so that no stop is made there.
+_DETOUR, _BARRED = 3.0, 5.0
 # A shared band goes to the users by this power of their rates, rescaled this often to level them.
 _KEENNESS, _AUCTIONS = 8, 5
 _GOOD_PLACES, _TASTES = 6, 24
@@ -43,16 +45,14 @@ class CostGrid:
         self._places = (x_m + 1j * y_m[:, None]).ravel()
         places_m = self._places.view(float).reshape(-1, 2)
 
-        count, everybody = len(scenario.user_ids), scenario.receivers()
-        chosen = _spread_out(scenario.users_m @ (1, 1j))
+        everybody, chosen = scenario.receivers(), _spread_out(scenario.users_m @ (1, 1j))
         receivers = everybody._replace(
             ids=tuple(everybody.ids[k] for k in chosen),
             positions_m=everybody.positions_m[chosen],
             heights_m=everybody.heights_m[chosen],
         )
-        unit = (
-            noise_w(scenario) / count * len(chosen) / count / (scenario.budget_w / scenario.slots)
-        )
+        # Those who stand for a crowd share all the band and power, which leaves each SNR as it is.
+        unit = noise_w(scenario) / len(chosen) / (scenario.budget_w / scenario.slots)
         loss = scenario.channel.slopes(receivers, places_m).loss
         logs = np.log(loss.T * (unit / scenario.own_gains[chosen]))
         typical = float(np.median(logs.min(axis=0)))
@@ -123,14 +123,13 @@ class CostGrid:
             for values in (wet.astype(np.float32), wet * logs, wet * np.exp(logs))
         )
         volume, heights = 1.0 + costs.sum(axis=1), np.exp(levels)
-        bound = ((heights * (spans * (levels - 1) - sums)).sum(axis=1) + volume) / (
-            heights @ self.weights
-        )
+        worth = (heights * (spans * (levels - 1) - sums)).sum(axis=1) + volume
+        bound = worth / (heights @ self.weights)
         base, growth = sums / spans, self.weights / spans
-        floors = base + np.log(spans / volume[:, None])
-        rate = np.minimum(bound, (-floors / growth).min(axis=1))
+        at_rest = base + np.log(spans / volume[:, None])
+        rate = np.minimum(bound, (-at_rest / growth).min(axis=1))
         for _ in range(2):  # Newton's method, from above
-            parts = np.exp(floors + growth * rate[:, None])
+            parts = np.exp(at_rest + growth * rate[:, None])
             spent = parts.sum(axis=1)
             rate -= np.log(spent) * spent / (parts * growth).sum(axis=1)
         return rate, bound, base + growth * rate[:, None]
@@ -142,11 +141,11 @@ def _extent_m(scenario: Scenario) -> tuple[Array, Array]:
     border_m = 1.5 * scenario.altitude_m + 0.1 * (high_m - low_m).max()
     low_m, high_m = low_m - border_m, high_m + border_m
     if (gains := scenario.gain_map) is not None:
-        low_m = np.minimum(low_m, (gains.x_m[0], gains.y_m[0]))
-        high_m = np.maximum(high_m, (gains.x_m[-1], gains.y_m[-1]))
-    boxes = (
-        [] if scenario.fence is None else [(scenario.fence.min(axis=0), scenario.fence.max(axis=0))]
-    )
+        more_m = _MAP_BORDERS * border_m
+        low_m = np.clip((gains.x_m[0], gains.y_m[0]), low_m - more_m, low_m)
+        high_m = np.clip((gains.x_m[-1], gains.y_m[-1]), high_m, high_m + more_m)
+    fence_m = scenario.fence
+    boxes = [] if fence_m is None else [(fence_m.min(axis=0), fence_m.max(axis=0))]
     if (start := scenario.start) is not None:
         reach_m = scenario.max_speed_mps * scenario.slot_s * scenario.slots / 2
         boxes.append((np.subtract(start[:2], reach_m), np.add(start[:2], reach_m)))

@@ -45,10 +45,10 @@ def surveyed_starts(problem: Problem, deadline: float) -> list[Array]:
             ranks, culled = _ranks(rates), _CULLED if done else 0
             for values in (*loops, rates, levels):
                 values[ranks[:, ::-1][:, :culled]] = values[ranks[:, :culled]]
-            sights = grid.good_places(levels[rates.argmax()], rng)
+            good_places = grid.good_places(levels[rates.argmax()], rng)
         heat, done = _HOT * (_COLD / _HOT) ** progress, done + 1
         floors, new_levels = rates * (1 - heat * rng.exponential(size=_LOOPS)), levels.copy()
-        tried = _changed(loops, sights, grid.cell_m, vehicle.pinned, rng)
+        tried = _changed(loops, good_places, grid.cell_m, vehicle.pinned, rng)
         kept = (new_rates := _rates(tried, grid, vehicle, new_levels, floors)) > floors
         for old, new in zip((*loops, rates, levels), (*tried, new_rates, new_levels), strict=True):
             old[kept] = new[kept]
@@ -107,7 +107,7 @@ def _rates(
 
 
 def _changed(
-    loops: StopLoops, sights: Array, cell_m: float, pinned: bool, rng: np.random.Generator
+    loops: StopLoops, good_places: Array, cell_m: float, pinned: bool, rng: np.random.Generator
 ) -> StopLoops:
     """Return the loops, each with one random change of the same kind."""
     stops, shares = loops.stops.copy(), loops.shares.copy()
@@ -115,25 +115,20 @@ def _changed(
     one, other = rng.integers(pinned, len(order), (2, len(stops)))
     kind = rng.random()
     if kind < 0.4:  # move a stop and those that stand with it, or now and then all
-        moves_m = (
-            cell_m * 16 ** rng.random(len(stops)) * np.exp(2j * math.pi * rng.random(len(stops)))
-        )
+        sizes, turns = rng.random((2, len(stops), 1))
         together = ((stops == stops[each, one, None]) | (kind < 0.03)) & (order >= pinned)
-        stops += together * moves_m[:, None] / 2
+        stops += together * (cell_m / 2 * 16**sizes * np.exp(2j * math.pi * turns))
     elif kind < 0.55:  # stay longer or shorter
         together = stops == stops[each, one - pinned * (one == other), None]
         shares *= np.exp(together * rng.normal(0, 0.6, (len(stops), 1)))
     elif kind < 0.85:  # give up a stop for a new one, where it lengthens the loop least
         stops[each, one] = stops[each, one - 1]
         shares[each, one - 1] += shares[each, one] * (stops == loops.stops).all(axis=1)
-        new = rng.choice(sights, len(stops))
-        after = np.roll(stops, -1, axis=1)
-        detours_m = (
-            np.abs(stops - new[:, None]) + np.abs(after - new[:, None]) - np.abs(after - stops)
-        )
+        new, after = rng.choice(good_places, (len(stops), 1)), np.roll(stops, -1, axis=1)
+        detours_m = np.abs(stops - new) + np.abs(after - new) - np.abs(after - stops)
         ranks = np.tile(order.astype(float), (len(stops), 1))
         ranks[each, one] = detours_m.argmin(axis=1) + 0.5
-        stops[each, one] = new
+        stops[each, one] = new[:, 0]
         shares[each, one] = 30 ** -rng.random(len(stops)) * shares.max(axis=1)
         stops, shares = (np.take_along_axis(part, ranks.argsort(), 1) for part in (stops, shares))
     elif kind < 0.95:  # give up a stop
