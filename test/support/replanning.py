@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uav_ao_planner.flight.replan.replanner import Replanner, VehicleState
+from uav_ao_planner.flight.replan.replanner import Replanner, Reports, VehicleState
 from uav_ao_planner.flight.simulate.records import Tracks
 from uav_ao_planner.model.scenario import Scenario
 
@@ -42,6 +42,35 @@ def walk(scenario, seed, duration_s, speed_mps=1.5):
     places_m = scenario.users_m + steps_m.cumsum(axis=0) - steps_m[0]
     times_s = [np.arange(float(duration_s))] * count
     return Tracks(scenario.user_ids, times_s, list(places_m.transpose(1, 0, 2)))
+
+
+def standing(scenario, slots):
+    """Users who stay where the scenario has them for this many slots."""
+    times_s = np.array([0.0, (slots - 1) * scenario.slot_s])
+    places_m = [np.array([user_m, user_m]) for user_m in scenario.users_m]
+    return Tracks(scenario.user_ids, [times_s] * len(places_m), places_m)
+
+
+def random_launch(seed, **changes):
+    """A seeded scenario with a start, over every kind of limit, from weak signals to strong."""
+    rng = np.random.default_rng(seed)
+    reach_m, average_w = rng.choice([80, 200, 500]), 10 ** rng.uniform(-5, -1.5)
+    start_m, zone_m = rng.uniform(-reach_m, reach_m, (2, 2))
+    has_zone = rng.random() < 0.3 and np.hypot(*(start_m - zone_m)) > reach_m / 4 + 1
+    keys = {
+        "users": rng.uniform(-reach_m, reach_m, (rng.choice([1, 2, 3, 5, 8]), 2)).tolist(),
+        "start": {"x": start_m[0], "y": start_m[1]},
+        "altitude_m": rng.choice([15.0, 40.0, 100.0]),
+        "slots": int(rng.choice([20, 40, 60])),
+        "slot_s": rng.choice([1.0, 1.0, 2.0]),
+        "max_speed_mps": rng.uniform(5, 18),
+        "max_accel_mps2": rng.choice([None, 1.0, 2.0, 3.0]),
+        "average_power_w": average_w,
+        "peak_power_w": rng.choice([None, None, None, rng.uniform(1.1, 3) * average_w]),
+        "band": str(rng.choice(["equal", "equal", "equal", "shared"])),
+        "keep_out": [zone(*zone_m, reach_m / 4)] * int(has_zone),
+    }
+    return rng, field(**keys | changes)
 
 
 def unrolled(route, slots):
@@ -90,8 +119,8 @@ class Station:
         self.replanner = Replanner()
         self.routes = []
 
-    def step(self, now_s, scenario, state=None, options=None):
-        update = self.replanner.replan(now_s, scenario, state, options)
+    def step(self, now_s, scenario, state=None, options=None, **reports):
+        update = self.replanner.replan(now_s, scenario, state, options, Reports(**reports))
         assert self.replanner.commit(update, now_s)
         self.routes.append(update.route)
         return update

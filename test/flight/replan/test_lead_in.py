@@ -172,3 +172,27 @@ def test_from_any_state_only_a_flagged_way_back_breaks_a_limit(seed):
     assert set(faults(scenario, path_m, state[2:])) <= set(updates[0].way_back)
     allowed_w = scenario.average_power_w * np.arange(1, len(output_w) + 1)
     assert (output_w.cumsum() <= allowed_w * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("seed", range(40, 52))
+def test_whatever_is_reported_a_route_comes_and_keeps_the_limits(seed):
+    rng, scenario, state = random_case(seed)
+    scenario = replace(
+        scenario,
+        band=str(rng.choice(["equal", "shared"])),
+        endurance_s=rng.choice([None, 1.0, 30.0, 100.0]),
+        home=[None, tuple(scenario.users_m[0])][rng.integers(2)],
+    )
+    options = ReplanOptions(period_s=4, time_limit_s=[None, 0.0][seed % 2])
+    station, drift_mps = Station(), rng.uniform(-3, 3, scenario.users_m.shape)
+    station.step(0, scenario, vehicle(0, *state) if seed % 5 else None, options)
+    for now_s in range(4, 44, 4):
+        moved = replace(scenario, users_m=scenario.users_m + drift_mps * now_s)
+        odometry = station.on_route(now_s, rng.choice([0, 0, 9, 40])) if seed % 5 else None
+        reports = {"following": rng.random() < 0.9, "return_home": rng.random() < 0.05}
+        update = station.step(now_s, moved, odometry, options, **reports)
+        route = update.route
+        assert set(route_faults(scenario, update)) <= set(update.way_back)
+        assert np.isfinite(route.power_w).all() and route.power_w.min() >= 0
+        assert (route.band_share is None) == (scenario.band == "equal")
+        assert route.band_share is None or route.band_share.sum(axis=1).max() < 1 + 1e-9

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.replanning import SQUARE, faults, field, walk
+from support.replanning import SQUARE, faults, field, standing, walk
 
 from uav_ao_planner.cli.main import main
 from uav_ao_planner.flight.simulate.simulation import Tracks, simulate
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.scenario import Scenario
 
 
 def picked(tracks, samples):
@@ -129,3 +130,85 @@ def test_limits_that_leave_no_flight_exit_with_3(tmp_path, capsys):
     stuck = field(max_accel_mps2=0, start={"x": 0, "y": 0, "vx": 5})
     assert run(tmp_path, stuck, ["u0"]) == 3
     assert "max_accel_mps2" in capsys.readouterr().err
+
+
+def rates_by_hand(saved, users_m, loss_db=0.0):
+    """Return the mean rates of a saved flight of `field`, in free space less a loss."""
+    range_sq = ((np.array(saved["positions_m"])[:, None] - users_m) ** 2).sum(axis=2) + 50**2
+    band_hz = 1e7 * np.maximum(saved.get("band_share", 1 / len(users_m)), 1e-30)
+    snr = np.array(saved["power_w"]) * 10 ** (-5 - loss_db / 10) / range_sq / (band_hz * 1e-20)
+    return (band_hz * np.log2(1 + snr)).mean(axis=0)
+
+
+def test_a_shared_band_is_flown_and_saved_with_its_scenario_as_format_2():
+    scenario = field(band="shared", start={"x": 1500, "y": 0}, slots=30)
+    flight = simulate(scenario, standing(scenario, 200))
+    saved = json.loads(json.dumps(flight.to_dict()))
+    assert saved["format"] == 2 and Scenario.from_dict(saved["scenario"]) == scenario
+    assert flight.band_share.min() >= 0 and flight.band_share.sum(axis=1).max() <= 1 + 1e-9
+    assert saved["rates_bps"] == pytest.approx(rates_by_hand(saved, scenario.users_m))
+    assert 5 < max(saved["longest_wait_s"]) < 200
+    equal = simulate(replace(scenario, band="equal"), standing(scenario, 200))
+    assert flight.min_rate_bps > 1.3 * equal.min_rate_bps
+
+
+def test_hovering_shares_the_band_as_well_as_the_solver_does():
+    scenario = replace(field(band="shared"), user_gain_db=np.array([0, -15, 5, 0.0]))
+    flight = simulate(scenario, standing(scenario, 2))
+    best_bps = solve(replace(scenario, max_speed_mps=0.0)).min_rate_bps
+    assert flight.baselines_bps["hover"] == pytest.approx(best_bps, rel=2e-3)
+
+
+def test_a_latecomer_keeps_its_own_height_and_gain():
+    users = [{"x": -90, "y": 0, "gain_db": -6}, {"x": 90, "y": 0, "z": 20}]
+    scenario = field(users=users, slots=20)
+    flight = simulate(scenario, picked(walk(scenario, 0, 60, 0.0), [slice(10, None), slice(None)]))
+    range_sq = ((flight.positions_m[30] - scenario.users_m) ** 2).sum(axis=1) + np.square([50, 30])
+    snr = flight.power_w[30] * 10 ** np.array([-5.6, -5]) / range_sq / 5e-14
+    assert flight.slot_rates_bps[30] == pytest.approx(5e6 * np.log2(1 + snr))
+    assert flight.slot_rates_bps[20:].mean(axis=0).min() > 0.9 * solve(scenario).min_rate_bps
+
+
+def test_with_a_truth_the_rates_are_its_own_and_the_replanner_learns_them():
+    scenario, loss_db = field(start={"x": 0, "y": 0}), np.array([12.0, 0, 0, 4])
+    truth = replace(scenario, user_gain_db=-loss_db)
+    flight = simulate(scenario, standing(scenario, 180), truth=truth)
+    by_hand_bps = rates_by_hand(flight.to_dict(), scenario.users_m, loss_db)
+    assert flight.rates_bps == pytest.approx(by_hand_bps)
+    assert flight.model_error_db == pytest.approx(np.sqrt((loss_db**2).mean() + 4), rel=0.1)
+    assert flight.min_rate_bps > 0.9 * solve(truth).min_rate_bps
+    assert flight.min_rate_bps > 2 * flight.baselines_bps["plan_once"].min()
+
+
+def test_noisy_readings_of_a_model_that_is_right_change_nothing():
+    scenario = field()
+    tracks = standing(scenario, 90)
+    heard, deaf = simulate(scenario, tracks, truth=scenario), simulate(scenario, tracks)
+    assert np.array_equal(heard.power_w, deaf.power_w)
+    assert heard.model_error_db == pytest.approx(2, rel=0.15) and deaf.model_error_db is None
+
+
+def test_the_command_takes_a_truth_and_says_what_it_leaves_of_it(tmp_path, capsys):
+    truth = tmp_path / "truth.json"
+    truth.write_text(json.dumps(field(environment="urban", altitude_m=80).to_dict()))
+    assert run(tmp_path, field(slots=10), ["u0"], "--truth", str(truth)) == 0
+    printed = capsys.readouterr()
+    assert "dB RMS off the model" in printed.out and "altitude_m is the scenario's" in printed.err
+    assert run(tmp_path, field(), ["u0"], "--truth", str(truth), "--out", str(truth)) == 2
+
+
+def test_a_truth_that_does_not_fit_is_refused():
+    here, there = (field(origin={"lat": lat, "lon": 8}) for lat in (47, 48))
+    with pytest.raises(InputError, match="another origin"):
+        simulate(here, standing(here, 5), truth=there)
+    with pytest.raises(InputError, match="lacks 'u1'"):
+        simulate(here, standing(here, 5), truth=field(users=[{"x": 0, "y": 0, "z": 2}]))
+
+
+def test_a_track_that_leaps_far_away_does_not_take_the_vehicle_with_it():
+    scenario = field(start={"x": 0, "y": 0}, slots=30)
+    tracks = walk(scenario, 0, 90, speed_mps=0.0)
+    tracks.positions_m[3][30:] += 50_000
+    flight = simulate(scenario, tracks)
+    assert np.abs(flight.positions_m).max() < 300 and flight.notes[0].endswith("vehicle: u3")
+    assert flight.slot_rates_bps[60:, :3].mean(axis=0).min() > solve(scenario).min_rate_bps

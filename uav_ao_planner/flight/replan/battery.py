@@ -10,9 +10,10 @@ import numpy as np
 
 # Autopilots report whole percents, so a drain is known only after more than one step.
 _LEAST_DROP, _LEAST_SPAN_S = 0.015, 2.0
-# The drain is measured over the latest stretch that is both this long and this deep.
-_WINDOW_S, _WINDOW_DROP = 60.0, 0.05
-_SAMPLE_GAP_S, _MOST_SAMPLES = 0.5, 2000
+# The drain is measured over the latest stretch that is both this long and this deep. The shorter
+# one shows a drain that has worsened, and the greater of the two counts.
+_WINDOWS = ((60.0, 0.05), (15.0, 0.04))
+_SAMPLE_GAP_S, _MOST_SAMPLES = 0.5, 600
 _NEW_BATTERY = 0.1  # a rise of this much is no recovery from a sag
 
 
@@ -39,12 +40,6 @@ class Gauge:
             samples.clear()
         if not samples or battery.time_s >= samples[-1].time_s + _SAMPLE_GAP_S:
             samples.append(battery)
-        while (
-            len(samples) > 1
-            and battery.time_s - samples[1].time_s >= _WINDOW_S
-            and samples[1].left - battery.left >= _WINDOW_DROP
-        ):
-            samples.popleft()
 
     def forget_drain(self) -> None:
         """Keep only the level: the drain on the ground or in a climb is not that of the flight."""
@@ -56,13 +51,13 @@ class Gauge:
 
     def time_of_s(self, level: float) -> float:
         """Return when the battery will be at this level; infinity while the drain is unknown."""
-        samples, latest = self._samples, self._latest
-        if not (latest and samples) or (
-            samples[0].left - samples[-1].left < _LEAST_DROP
-            or samples[-1].time_s - samples[0].time_s < _LEAST_SPAN_S
-        ):
+        if not (self._samples and (latest := self._latest)):
             return math.inf
-        times_s, levels = (np.array(samples) - latest).T
-        slope, offset = np.polyfit(times_s, levels, 1)
-        above = latest.left + min(offset, 0.0) - level
-        return float(latest.time_s - above / slope) if slope < 0 else math.inf
+        ages_s, drops = (np.array(self._samples) - self._samples[-1]).T * [[-1], [1]]
+        if drops.max() < _LEAST_DROP or ages_s[0] < _LEAST_SPAN_S:
+            return math.inf
+        drain = 0.0
+        for span_s, drop in _WINDOWS:
+            first = np.flatnonzero((ages_s >= span_s) & (drops >= drop)).max(initial=0)
+            drain = max(drain, np.polyfit(ages_s[first:], drops[first:], 1)[0])
+        return float(latest.time_s + (latest.left - level) / drain) if drain else math.inf

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_ao_planner.flight.replan import lead_in
-from uav_ao_planner.flight.replan.route_check import excesses
 from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.limits import excesses
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 

@@ -30,7 +30,7 @@ from uav_ao_planner.model.scenario import Scenario, Start
 # takes its slots.
 _SHORTEST_LAP = 0.5
 # A way home is planned anew if it could last longer by this share, and by this much.
-_WORTH_STAYING, _WORTH_STAYING_S = 0.25, 15.0
+_WORTH_STAYING, _WORTH_STAYING_S = 0.25, 10.0
 
 
 def way_home(scenario: Scenario, start: Start, home_m: Array) -> Way | None:
@@ -43,9 +43,8 @@ def way_home(scenario: Scenario, start: Start, home_m: Array) -> Way | None:
         hop_mps = max(hop_mps, 1.01 * math.hypot(start.vx, start.vy))
         ways = [merge_at_speed(scenario, start, home_m[None])]
         if hop_mps < scenario.max_speed_mps:
-            ways.append(
-                merge_at_speed(replace(scenario, max_speed_mps=hop_mps), start, home_m[None])
-            )
+            gentle = replace(scenario, max_speed_mps=hop_mps)
+            ways.append(merge_at_speed(gentle, start, home_m[None]))
         if found := [way for way in ways if way]:
             return min(found, key=lambda way: len(way.lead_in_m))
         stop_m = lead_in.way_to_rest(scenario, start)

@@ -19,8 +19,8 @@ _VELOCITY_MEMORY_S = 15.0
 _JUMP_MPS = 60.0
 # Users turn, so a prediction never goes further than this long at the present velocity.
 _PREDICTION_S = 150.0
-# A debt past this many laps' data is written off. It is well above the swing within one lap. A lap's
-# data is the loop's, or what the best served user has had of late: an open path can give far more.
+# A debt past this many laps' data is written off. It is well above the swing within one lap.
+# A lap's data is the loop's, or what the best served user has had of late, which can be far more.
 _MOST_OWED_LAPS = 3.0
 # Users are settled once they move less than this in a lap, and are owed less than this.
 _STILL_ALTITUDES, _LEVEL_LAPS = 0.05, 0.02

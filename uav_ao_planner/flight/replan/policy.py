@@ -29,7 +29,7 @@ from uav_ao_planner.model.scenario import Start
 _FAR_LAPS = 0.25
 # In choosing a steady route, its loop counts for this many laps beside the first.
 _LAPS_AHEAD = 4
-_MOST_FIRST_LAPS = 3
+_FAR_SHARE, _MOST_FIRST_LAPS = 0.6, 3
 
 
 def decide(
@@ -76,8 +76,10 @@ def _set_out(now: Situation, warm: Plan | None) -> Decision:
     if pinned and pinned.min_rate_bps > free.min_rate_bps:
         free = pinned
     course = reach_loop(now.solver, now.start, pinned, free)
-    # The first lap's end is put off by whole laps, until half a lap is left after the way there.
-    laps = math.ceil(len(course.lead_in_m) / scenario.slots + 0.5)
+    # Where a lap from here would give little, its end is put off by whole laps, until half a lap
+    # is left after the way there.
+    far = not pinned or pinned.min_rate_bps < _FAR_SHARE * free.min_rate_bps
+    laps = max(math.ceil(len(course.lead_in_m) / scenario.slots + 0.5 * far), 1)
     slots = laps * scenario.slots
     if laps <= _MOST_FIRST_LAPS and not course.excused_slots and can_catch_up(scenario, slots):
         decision = _begin_lap(now, course, slots, steady=True)

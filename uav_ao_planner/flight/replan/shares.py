@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from uav_ao_planner.flight.replan.ledger import Ledger, average_w, reserve_j
+from uav_ao_planner.flight.replan.ledger import Ledger, average_w, reserve_j, within_means
 from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
-from uav_ao_planner.model.rates import gains, noise_w, rates_at_gains_bps
+from uav_ao_planner.model.rates import gains, noise_w
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
 from uav_ao_planner.solver.allocation.base import Supply
@@ -72,6 +75,12 @@ def _even_nats(costs_w: Array, weights: Array, share: Array, output_w: float) ->
     return np.asarray(weights * rate)
 
 
+class _Filled(NamedTuple):
+    sent: Slots
+    bits: Array  # (K,): each user's data / weight at the end
+    overdrawn: bool  # whether slots had to be turned down, with nothing made up for it
+
+
 class Shares:
     """Water-fills an amount of energy so that the users' data / weight ends up level.
 
@@ -88,6 +97,8 @@ class Shares:
         kernels, self.slots = backend.choose(can_wait=False), len(times_s)
         self._problem = problem = Problem(scenario, kernels, may_stand=False)
         users_m = ledger.predicted_m(times_s) if ledger.velocities_mps.any() else None
+        if users_m is not None and not scenario.channel.smooth:
+            users_m[0] = scenario.users_m  # shadows are cast from there, and the loop has cast them
         self.links = ChannelLinks(scenario, problem.frame, users_m)
         allowed_j = self.slots * average_w(scenario) * scenario.slot_s
         energy_j = max(allowed_j + ledger.spare_j - reserve_j(loop) * (not last), allowed_j / 2)
@@ -128,34 +139,48 @@ class Shares:
         return loop.min_rate_bps * loop.scenario.slots * loop.scenario.slot_s / self._unit_bits
 
     def along(self, path_m: Array) -> Slots:
-        """Return what to send on a (T, 2) path."""
-        return self._fill(path_m, _REFILLS)[0]
+        """Return what to send on a (T, 2) path, never running ahead of the average power."""
+        return self._best(path_m).sent
 
     def least_data(self, path_m: Array) -> float:
         """Return the least data / weight that any user ends up with, on a (T, 2) path."""
-        return float(self._fill(path_m, _REFILLS)[1].min()) / self._unit_bits
+        return float(self._best(path_m).bits.min()) / self._unit_bits
 
-    def _fill(self, path_m: Array, refills: int) -> tuple[Slots, Array]:
-        """Return the slots, and each user's bits / weight at their end."""
+    def _best(self, path_m: Array) -> _Filled:
         ledger, scenario, path = self._ledger, self._ledger.scenario, self._problem.scaled(path_m)
         # Exact shadows for each slot's users would cost more than a forecast of them is worth.
         costs = self.links.survey(path) if ledger.velocities_mps.any() else self.links.costs(path)
+        filled = self._filled(path_m, costs, _REFILLS)
+        if not filled.overdrawn:
+            return filled
+        # The best slots keep coming first, as on the way home. An even output then loses least.
+        output_w = average_w(scenario) + ledger.spare_j / (self.slots * scenario.slot_s)
+        peak_w = min(output_w, scenario.peak_power_w or np.inf)
+        capped = ledger._replace(scenario=replace(scenario, peak_power_w=peak_w))
+        even = Shares(capped, self._loop, self._times_s, self._last)._filled(path_m, costs, 0)
+        return max(filled, even, key=lambda each: each.bits.min())
+
+    def _filled(self, path_m: Array, costs: Array, refills: int) -> _Filled:
+        ledger, scenario = self._ledger, self._ledger.scenario
         self.fit(costs, care=10.0)
-        power_w, band_share, rates_bps, _ = self.allocator.schedule(costs)
-        sent = Slots(path_m, power_w, band_share)
+        power_w, band_share, _, _ = self.allocator.schedule(costs)
         allowed_w = average_w(scenario) * np.arange(1, self.slots + 1)
         used = power_w.sum(axis=1).cumsum() / (allowed_w + ledger.spare_j / scenario.slot_s)
         cut = int(used.argmax()) + 1
-        if not refills or cut == self.slots or used[cut - 1] < _HARMLESS_OVERDRAFT:
-            bits = rates_bps * self.slots * scenario.slot_s / scenario.weights
-            return sent, ledger.surplus_bits + bits
-        first = Slots.of(sent, slice(cut))._replace(power_w=power_w[:cut] / used[cut - 1])
-        gain = noise_w(scenario) / (costs.T[:cut] * self.allocator.supply.unit_w)
-        gain /= 1 if scenario.band == "shared" else len(scenario.user_ids)
-        rates_bps = rates_at_gains_bps(scenario, gain, first.power_w, first.band_share).sum(axis=0)
-        bits = ledger.surplus_bits + rates_bps * scenario.slot_s / scenario.weights
+        overdrawn = bool(used[cut - 1] > _HARMLESS_OVERDRAFT)
+        if not (overdrawn and refills and cut < self.slots):
+            sent = Slots(path_m, within_means(scenario, power_w, ledger.spare_j), band_share)
+            return _Filled(sent, self._bits_after(sent, costs), overdrawn)
+        first = Slots.of(Slots(path_m, power_w / used[cut - 1], band_share), slice(cut))
+        bits = self._bits_after(first, costs[:, :cut])
         after = ledger._replace(surplus_bits=bits - bits.mean(), spare_j=0.0)
         rest = Shares(after, self._loop, self._times_s[cut:], self._last)
         rest.resume(self)
-        later, final_bits = rest._fill(path_m[cut:], refills - 1)
-        return first.then(later), final_bits + bits.mean()
+        later = rest._filled(path_m[cut:], np.ascontiguousarray(costs[:, cut:]), refills - 1)
+        return _Filled(first.then(later.sent), later.bits + bits.mean(), later.overdrawn)
+
+    def _bits_after(self, sent: Slots, costs: Array) -> Array:
+        share = 1.0 if sent.band_share is None else np.maximum(sent.band_share, 1e-30)
+        snr = sent.power_w / (share * costs.T * self.allocator.supply.unit_w)
+        data = (share * np.log1p(snr)).sum(axis=0) / self._ledger.scenario.weights
+        return np.asarray(self._ledger.surplus_bits + data * self._unit_bits)
