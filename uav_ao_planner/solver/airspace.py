@@ -19,7 +19,8 @@ _MARGIN = 2e-3
 _SLACK = 0.05  # of that margin
 # A convex fence's sides are walls for every slot. With more than this, only the near ones are.
 _MOST_SIDES = 32
-_REACH_STEPS = 2.0
+# A slot's reach, in steps; in a short lap, where walls cost little, up to this many altitudes.
+_REACH_STEPS, _SHORT_LAP_SLOTS, _SHORT_LAP_REACH = 2.0, 300, 1.5
 
 
 class Enclosure(NamedTuple):
@@ -58,4 +59,5 @@ def enclosure(scenario: Scenario, frame: Frame, max_step: float) -> Enclosure:
     table[RADIUS] += margin
     table = table[:, sides:].copy()
     reach = _REACH_STEPS * max_step if table.size else math.inf
+    reach = max(reach, min(reach * _SHORT_LAP_SLOTS / scenario.slots, _SHORT_LAP_REACH))
     return Enclosure(Shapes(fence, table, reach, _SLACK * margin), margin, detour)

@@ -17,7 +17,7 @@ from uav_ao_planner.model.arrays import Array
 
 # Nearer than this, rounding hides which side of an edge a point is on.
 TOUCH_M = 1e-6
-_TILE_EDGES, _MOST_PAIRS_AT_ONCE = 128, 200_000
+_TILE_EDGES, _MOST_PAIRS_AT_ONCE = 64, 200_000
 # Beyond this many pairs of a leg and an edge, skipping the far ones beats a compiled loop over all.
 _MOST_COMPILED_PAIRS = 20_000_000
 
@@ -141,15 +141,25 @@ class Edges:
 
         The caller may mark legs as `settled` between batches; they then appear no more.
         """
-        half = (heads - tails) / 2
-        middle, turn, extent = tails + half, unit(half).conj(), np.abs(half)
+        if not len(self.start):
+            return
+        half, origin = (heads - tails) / 2, self.start[0]
+        along, extent = unit(half), np.abs(half)
+        middle = (tails + half - origin) * along.conj()
+        # Times (x, y, 1), these give a point's place along each leg and across it.
+        frames = np.array(
+            [[along.real, along.imag, -middle.real], [-along.imag, along.real, -middle.imag]]
+        )
 
         def meeting(legs: Array | slice, centres: Array, sizes: Array) -> Array:
-            local = (centres[:, None] - middle[legs]) * turn[legs]
-            beyond = np.maximum(np.abs(local.real) - extent[legs], np.abs(local.imag))
-            return beyond < sizes[:, None]
+            local = (
+                np.array([centres.real, centres.imag, np.ones(len(centres))]).T @ frames[..., legs]
+            )
+            np.abs(local, out=local)
+            local[0] -= extent[legs]
+            return (local < sizes[:, None]).all(axis=0)
 
-        centres = (self.start + self.end) / 2
+        centres = (self.start + self.end) / 2 - origin
         sizes = self.length / 2 + self.radius + (reach + TOUCH_M)
         if len(tails) * len(centres) <= _MOST_PAIRS_AT_ONCE / 4:
             edge, leg = meeting(slice(None), centres, sizes).nonzero()

@@ -66,7 +66,8 @@ class Places:
     def rim(self) -> Array:
         """Allowed points all along the borders, the posts first. Empty only if there is no room."""
         edges, radius = self.edges, self.edges.radius + STANDOFF_M
-        counts = np.ceil(edges.length * (_RIM_PLACES / max(edges.length.sum(), 1.0))).astype(int)
+        marks = edges.length.cumsum() * (_RIM_PLACES / max(edges.length.sum(), 1.0))
+        counts = np.diff(marks.round().astype(int), prepend=0)
         edge, number = ragged(counts)
         along = (number + 0.5) * edges.length[edge] / counts[edge]
         sides = edges.start[edge] + edges.direction[edge] * (along + 1j * radius[edge])

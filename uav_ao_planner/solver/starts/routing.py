@@ -14,7 +14,13 @@ from uav_ao_planner.solver.problem import Problem
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 48
 # In laps. A much longer loop would have to slide round its corners faster than ADMM can.
-LONGEST_LOOP = 1.1
+_LONGEST_LOOP = 1.1
+
+
+def longest_loop(problem: Problem) -> float:
+    """Return the length of the longest loop worth starting from, with two stops to turn back."""
+    step = min(problem.max_step, problem.max_bend * problem.slots / 4)
+    return _LONGEST_LOOP * step * (problem.slots - 2 * step / problem.max_bend)
 
 
 def router_of(problem: Problem) -> Router:
@@ -59,10 +65,10 @@ class Roads:
         lengths_m = self._ways.lengths[:count, :count]
         return np.maximum(lengths_m, lengths_m.T) / self._problem.frame[2]
 
-    def flown(self, visits: Array, shares: Array, most_laps: float = LONGEST_LOOP) -> Array:
+    def flown(self, visits: Array, shares: Array, trim: bool = True) -> Array:
         """Return the (2, N) path past the stops with these numbers, hovering by their `shares`."""
         problem, ways, kernels = self._problem, self._ways, self._problem.kernels
-        longest_m = most_laps * problem.slots * problem.max_step * problem.frame[2]
+        longest_m = longest_loop(problem) * problem.frame[2] if trim else np.inf
         spare = self._spare.take(visits)
         passed, visit = kernels.trace(ways.lengths, ways.previous, visits, spare, longest_m)
         if ways.on_mesh:

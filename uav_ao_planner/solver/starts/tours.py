@@ -10,9 +10,9 @@ from uav_ao_planner.solver import backend
 from uav_ao_planner.solver.kernels.lap import ABOUT_CENTRE, ABOUT_START
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.routing import (
-    LONGEST_LOOP,
     Roads,
     allowed_near,
+    longest_loop,
     rerouted,
     sampled,
 )
@@ -56,8 +56,8 @@ def _around_zones(
     roads, paths = Roads(problem, points), []
     lengths = roads.lengths(count)
     for order in _tours(problem, lengths, shares):
-        path = roads.flown(order, shares[order] / np.bincount(order)[order], np.inf)
-        fits = _length(lengths, order) <= LONGEST_LOOP * problem.slots * problem.max_step
+        path = roads.flown(order, shares[order] / np.bincount(order)[order], trim=False)
+        fits = _length(lengths, order) <= longest_loop(problem)
         paths.append(path if fits else rerouted(problem, path))
     for _, slack in samples:
         visits = np.arange(count, count := count + len(slack))
