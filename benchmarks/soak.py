@@ -2,15 +2,20 @@
 
     python benchmarks/soak.py [--minutes 60] [--vehicle ideal|sim] [--seed 1]
 
-Users walk, join and leave, bad messages arrive, the clock is reset, and the planner is stopped and
-killed. It passes if no plan breaks a limit, no process dies unasked, and memory is flat. Restarts
-would hide a leak, so they all come in the first quarter, and memory is judged over the second half.
+The band is shared, and the site has a concave fence, both kinds of zone and a margin. Users walk,
+join and leave, with noisy fixes and radio readings; bad messages arrive, the clock is reset, and
+the planner is stopped and killed. Then the vehicle is called home.
+
+It passes if no plan breaks a limit, no process dies unasked, memory is flat, and the flight ends at
+home. Restarts would hide a leak, so they all come in the first quarter, and memory is judged over
+the second half.
 """
 
 from __future__ import annotations
 
 import argparse
-import importlib.util
+import contextlib
+import json
 import math
 import signal
 import sys
@@ -24,74 +29,47 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 from support.ros import Graph, Process  # isort: skip
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, PoseArray
-from nav_msgs.msg import Odometry
-from sensor_msgs.msg import NavSatFix, NavSatStatus
-from soak_vehicles import IdealVehicle, SimulatedMultirotor
-from support.planner import Listener, list_message, odometry_message, point_message
+from soak_people import People
+from soak_vehicles import LAUNCH_M, IdealVehicle, SimulatedMultirotor
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+from support.oracle import Site
+from support.planner import Listener
 from support.published import Published, nanoseconds, path_faults, stitched_m
 
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.parameters import SCENARIO_DEFAULTS
-from uav_ao_planner.ros.users.sources import random_walk
+from uav_ao_planner.solver import backend
 
-LIMITS = SCENARIO_DEFAULTS | {
-    "peak_power_w": 0.02,
-    "fence": [-170.0, -140.0, 170.0, -140.0, 190.0, 160.0, -170.0, 160.0],
-    "keep_out": [40.0, 20.0, 30.0, -70.0, 70.0, 20.0],
+LIMITS = SCENARIO_DEFAULTS | {"peak_power_w": 0.02, "band": "shared", "environment": "suburban"}
+SITE = {
+    "fence": [[-170, -140], [170, -140], [190, 160], [60, 160], [10, 100], [-20, 160], [-170, 160]],
+    "keep_out": [
+        {"x": 40, "y": 20, "radius_m": 30},
+        {"x": -70, "y": 70, "radius_m": 20},
+        {"polygon": [[-90, -80], [-40, -90], [-35, -30], [-60, -55], [-95, -25]]},
+    ],
+    "margin_m": 5.0,
 }
 RESTARTS = {0.05: signal.SIGKILL, 0.10: signal.SIGINT, 0.17: signal.SIGKILL, 0.24: signal.SIGTERM}
 CLOCK_RESETS = (0.14, 0.35, 0.6, 0.85)  # both as shares of the flight
 MOST_GROWTH = 0.02
+EXPECTED = ("flights ended at home", "reports of a user set aside", "reports of the model's error")
+HOME_WITHIN_S, HOME_WITHIN_M = 400, 1.0
 LEAST_PLANS_PER_S = 0.5  # a planner that fell silent would break no limit either
 
 
-class People:
-    """Up to 12 walkers, about one joining or leaving every 15 s, each newcomer under a new id."""
+def site_faults(positions_m: np.ndarray) -> list[str]:
+    """Return the keys of the shapes that an open path intrudes on."""
+    path = positions_m @ (1, 1j)
+    return sorted(Site(SITE).broken(np.concatenate([path, path[::-1]])))
 
-    def __init__(self, graph: Graph, seed: int, tally: Counter) -> None:
-        self._graph, self._tally, self._random = graph, tally, np.random.default_rng(seed)
-        self._walk = random_walk(15, area_m=400, speed_mps=1.4, seed=seed)
-        self._present = {}
-        self._list = graph.publisher(PoseArray, topics.USERS)
-        self._listed = 0
-        self._bad = [
-            (graph.publisher(type(message), topic), message)
-            for topic, message in (
-                ("users/nan/position", point_message(math.nan, 0)),
-                ("users/huge/position", point_message(1e300, 0)),
-                ("users/frame/position", point_message(0, 0, "base_link")),
-                ("users/nofix/position", NavSatFix(status=NavSatStatus(status=-1))),
-                ("users/lost/position", NavSatFix(latitude=math.inf)),
-            )
-        ]
-        self._bad.append((self._list, list_message([(math.inf, 0)] * 3)))
-        self._bad.append((graph.publisher(Odometry, topics.ODOM), odometry_message(math.nan, 0, 0)))
-        for walker in range(6):
-            self._join_or_leave(walker)
 
-    def _join_or_leave(self, walker: int) -> None:
-        if walker in self._present:
-            self._graph.node.destroy_publisher(self._present.pop(walker))
-            self._tally["users left"] += 1
-        else:
-            self._tally["users joined"] += 1
-            topic = topics.user_position(f"p{self._tally['users joined']}")
-            self._present[walker] = self._graph.publisher(PointStamped, topic)
-
-    def publish(self, flown_s: float) -> None:
-        if self._random.random() < 1 / 15:
-            self._join_or_leave(int(self._random.integers(12)))
-        if self._random.random() < 1 / 60:
-            self._listed = int(self._random.integers(4))
-        places_m = self._walk.places_at(flown_s)
-        for walker, publisher in self._present.items():
-            publisher.publish(point_message(*places_m[walker]))
-        self._list.publish(list_message(places_m[12 : 12 + self._listed]))
-        if self._random.random() < 0.5:
-            publisher, message = self._bad[self._random.integers(len(self._bad))]
-            publisher.publish(message)
-            self._tally["bad messages"] += 1
+def plan_faults(plan: Published, way_back: bool) -> list[str]:
+    found = plan.faults(LIMITS, way_back) + site_faults(plan.positions_m[plan.lead_in * way_back :])
+    shares = plan.band_share
+    whole = shares.shape == plan.power_w.shape and shares.min() >= 0
+    return found if whole and shares.sum(axis=1).max() <= 1 + 1e-9 else [*found, "band"]
 
 
 class Judge:
@@ -105,8 +83,10 @@ class Judge:
     def take(self, listener: Listener) -> None:
         for plan in listener.plans:
             key = self.era, nanoseconds(plan.path.header.stamp)
-            self._plans.append((key, plan, plan.faults(LIMITS), plan.faults(LIMITS, way_back=True)))
-            plan.path = plan.schedule = None  # an hour of these would fill the memory
+            self._plans.append((key, plan, plan_faults(plan, False), plan_faults(plan, True)))
+            plan.path = plan.schedule = plan.band_share = (
+                None  # an hour of these would fill the memory
+            )
         for report in listener.reports:
             if "plan_stamp_ns" in report:
                 self._reports.setdefault((self.era, int(report["plan_stamp_ns"])), report)
@@ -129,7 +109,8 @@ class Judge:
                 chains.append([plan])
             last_count = math.nan if way_back else count
         for chain in (chain for chain in chains if len(chain) > 1):
-            if broken := path_faults(stitched_m(chain, LIMITS["slot_s"]), LIMITS):
+            flown_m = stitched_m(chain, LIMITS["slot_s"])
+            if broken := path_faults(flown_m, LIMITS) + site_faults(flown_m):
                 found.append(f"the path from {chain[0].times_ns[0]} ns on breaks {broken}")
         return found
 
@@ -141,9 +122,10 @@ def resident_mb(process: Process) -> float:
 
 def fly(graph: Graph, args: argparse.Namespace, tally: Counter) -> tuple[Judge, dict]:
     """Return the judge, and each process's memory at each second of the second half."""
-    judge, listener, people = Judge(), Listener(graph), People(graph, args.seed, tally)
+    judge, listener, people = Judge(), Listener(graph), People(graph, LIMITS, args.seed, tally)
     vehicle = {"ideal": IdealVehicle, "sim": SimulatedMultirotor}[args.vehicle](graph, LIMITS)
-    settings = {**LIMITS, "use_sim_time": True, "wait_for_odom": True}
+    settings = {**LIMITS, "use_sim_time": True, "wait_for_odom": True, "home": list(LAUNCH_M)}
+    settings |= {key: json.dumps(value) for key, value in SITE.items()}
     planner = graph.start("planner", **settings)
     restarts, resets = dict(RESTARTS), list(CLOCK_RESETS)
     memory_mb: dict[str, list[float]] = {}
@@ -162,7 +144,7 @@ def fly(graph: Graph, args: argparse.Namespace, tally: Counter) -> tuple[Judge, 
             judge.era += 1
             tally["clock resets"] += 1
         before_s = vehicle.now_s
-        people.publish(flown_s)
+        people.publish(flown_s, vehicle)
         vehicle.advance(listener.plans)
         flown_s += (step_s := vehicle.now_s - before_s)
         if flown_s % 60 < step_s:
@@ -170,11 +152,28 @@ def fly(graph: Graph, args: argparse.Namespace, tally: Counter) -> tuple[Judge, 
         tally["reports of a failed solve"] += sum(
             "solve failed" in r["message"] for r in listener.reports
         )
+        tally["reports of a user set aside"] += sum(
+            "set aside" in r["message"] for r in listener.reports
+        )
+        tally["reports of the model's error"] += sum(
+            "model_error_db" in r for r in listener.reports
+        )
         judge.take(listener)
         if share >= 0.5:
             for name, process in {"planner": planner, **vehicle.processes}.items():
                 if name != "sim":  # it is restarted for each clock reset
                     memory_mb.setdefault(name, []).append(resident_mb(process))
+    sortie = graph.record(String, topics.SORTIE, topics.LATCHED_QOS)
+    assert graph.call(Trigger, topics.RETURN_HOME).success
+    called_s = vehicle.now_s
+    while not vehicle.has_ended(sortie) and vehicle.now_s < called_s + HOME_WITHIN_S:
+        people.publish(flown_s + vehicle.now_s - called_s, vehicle)
+        vehicle.advance(listener.plans)
+        judge.take(listener)
+    away_m = math.dist(vehicle.place_m[:2], LAUNCH_M)
+    tally["seconds from the call to the end"] = round(vehicle.now_s - called_s)
+    tally["centimetres from home at the end"] = round(100 * away_m)
+    tally["flights ended at home"] = int(vehicle.has_ended(sortie) and away_m < HOME_WITHIN_M)
     graph.spin_for(1)
     judge.take(listener)
     for process in (planner, *vehicle.processes.values()):
@@ -189,10 +188,10 @@ def main() -> int:
     parser.add_argument("--vehicle", choices=("ideal", "sim"), default="ideal")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
-    if importlib.util.find_spec("numba"):  # so that loading it is part of the warm-up
-        importlib.import_module("uav_ao_planner.solver.backend").compiled_kernels()
+    backend.choose(can_wait=True)  # compiles now, so that the planner loads it while warming up
     tally, began_s = Counter(), time.monotonic()
-    with tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
+    logs_aside = contextlib.redirect_stdout(sys.stderr)  # the graph prints the nodes' logs
+    with logs_aside, tempfile.TemporaryDirectory() as folder, Graph(folder) as graph:
         judge, memory_mb = fly(graph, args, tally)  # raises as soon as a process dies unasked
     faults = judge.faults(tally)
     print(f"{args.minutes:g} simulated minutes in {time.monotonic() - began_s:.0f} s")
@@ -205,6 +204,7 @@ def main() -> int:
             faults.append(f"the memory of {name} grows")
     if tally["plans"] < LEAST_PLANS_PER_S * 60 * args.minutes:
         faults.append("too few plans")
+    faults += [f"no {name}" for name in EXPECTED if not tally[name]]
     if tally["tracebacks"]:
         faults.append("a process printed a traceback")
     print(*(f"FAULT: {fault}" for fault in faults[:20]), "failed" if faults else "passed", sep="\n")
