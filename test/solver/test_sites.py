@@ -9,6 +9,7 @@ from support.sites import big_field, closed, cup, random_site, random_site_keys,
 
 from uav_ao_planner import InfeasibleError, Scenario
 from uav_ao_planner.solver.airspace import twins_of
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.solve import solve_admm
@@ -129,3 +130,12 @@ def test_whatever_the_pull_the_copy_of_the_path_stays_allowed(seed, kernels):
         kernels.advance(run.work, 0.0, 3, 0.0)
         guide_m = problem.metres(run.work.splits[PLACE, :2].copy())
         assert stray_m(keys, closed(guide_m), 3) < 1e-6
+
+
+@pytest.mark.parametrize(("height_m", "is_zone"), [(54, False), (56, True)])
+def test_a_building_within_the_margin_of_the_flight_height_is_a_zone(height_m, is_zone):
+    tower = {"height_m": height_m, "rings_m": [[[-20, -10], [20, -10], [20, 30], [-20, 30]]]}
+    keys = SLOW | {"users": [{"x": 0, "y": 0, "z": 57}], "slots": 8, "margin_m": 5}
+    plan = solve_admm(Scenario.from_dict(keys | {"buildings": [tower]}), kernels=NUMPY_KERNELS)
+    assert np.abs(plan.positions_m - (0, -15 * is_zone)).max() < 0.5
+    assert replace(plan.scenario, altitude_m=90).airspace.is_open

@@ -6,8 +6,7 @@ import numpy as np
 
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.errors import InfeasibleError
-from uav_ao_planner.model.limits import SLACK, SLACK_M, band_violations, power_violations
-from uav_ao_planner.model.limits import excesses as excesses
+from uav_ao_planner.model.limits import SLACK, SLACK_M, band_violations, excesses, power_violations
 from uav_ao_planner.model.scenario import Scenario, Start
 
 # A way back may break these, since the vehicle cannot help it. Acceleration is never excused.

@@ -87,6 +87,15 @@ class Edges:
         arrays = (self.start[at], self.end[at], self.radius[at], self.jut[at])
         return Edges(*arrays, (kept.cumsum() - 1)[self.shape[at]], self.fenced and bool(kept[0]))
 
+    def around(self, points: Array) -> Edges:
+        """Return the fence, and the zones whose boxes overlap the box around the points."""
+        kept = np.ones(len(self.firsts), bool)
+        for own, theirs in ((self.start.real, points.real), (self.start.imag, points.imag)):
+            kept &= np.minimum.reduceat(own - self.radius, self.firsts) <= theirs.max()
+            kept &= np.maximum.reduceat(own + self.radius, self.firsts) >= theirs.min()
+        kept[0] |= self.fenced
+        return self.only(kept)
+
     def widened(self, by_m: Array | float) -> Edges:
         """Return the edges with larger or smaller radii."""
         return replace(self, radius=np.maximum(self.radius + by_m, 0.0))

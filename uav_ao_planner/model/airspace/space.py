@@ -19,7 +19,9 @@ from uav_ao_planner.model.geodesy import Origin, place_name
 
 # A way back ends this far inside, so that a small tracking error does not leave the vehicle out.
 _WELL_INSIDE_M = 3.0
-_MOST_EXITS, _MOST_ROUTERS = 40, 8
+_MOST_EXITS, _MOST_ROUTERS, _LEGS_AT_ONCE = 40, 8, 64
+# With more edges than this, skipping the far ones matters more than compiled loops do.
+_MANY_EDGES = 2000
 
 
 class Twins(NamedTuple):
@@ -103,9 +105,12 @@ class Airspace:
             return {}
         edges, tails, heads = self.router(0.0, twins).edges, to_points(from_m), to_points(to_m)
         fence_m, zones_m = np.zeros((2, len(tails)))
-        if (legs := edges.barred(tails, heads).nonzero()[0]).size:
-            depths_m = edges.depths(tails[legs], heads[legs]).clip(0)
-            fence_m[legs] = depths_m[:, 0]
+        barred = edges.barred(tails, heads).nonzero()[0]
+        for first in range(0, len(barred), _LEGS_AT_ONCE):
+            legs = barred[first : first + _LEGS_AT_ONCE]
+            near = edges.around(np.append(tails[legs], heads[legs]))
+            depths_m = near.depths(tails[legs], heads[legs]).clip(0)
+            fence_m[legs] = depths_m[:, :1].max(axis=1, initial=0.0)
             zones_m[legs] = depths_m[:, int(edges.fenced) :].max(axis=1, initial=0.0)
         found = {"fence": fence_m} if edges.fenced else {}
         return found | {"keep_out": zones_m} if self.zone_count else found
@@ -145,6 +150,7 @@ class Airspace:
 
     def router(self, clearance_m: float = 0.0, twins: Twins = NO_TWINS) -> Router:
         """Return the router for ways that stay this much farther from whatever they go around."""
+        twins = NO_TWINS if len(self.edges.start) > _MANY_EDGES else twins
         if (router := self._routers.get((clearance_m, twins))) is None:
             if len(self._routers) >= _MOST_ROUTERS:
                 self._routers.clear()
