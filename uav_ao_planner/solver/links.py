@@ -10,8 +10,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.channel.base import RadialChannel
 from uav_ao_planner.model.channel.power_law import PowerLaw
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.kernels.numpy.radial import knots
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.types import Frame
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
@@ -22,6 +24,8 @@ class Links(ABC):
 
     # Whether the bowls behind `pull` never lie below the costs, so that no step can overshoot.
     bounded = False
+    # About the highest cost that a path will meet, or 0 if that cannot be told beforehand.
+    dearest = 0.0
 
     @abstractmethod
     def costs(self, path: Array) -> Array:
@@ -35,23 +39,19 @@ class Links(ABC):
     def pull(self, marginals: Array, out: Array) -> None:
         """Write into `out`, (3, N), the bowl that fits the costs weighted by (K, N) marginals."""
 
-    def dearest(self, reach: float) -> float:
-        """Return about the highest cost this far from the users, or 0 if it cannot be told."""
-        return float(self.costs(np.array([[reach], [0.0]])).max())
-
 
 class FreeSpaceLinks(Links):
     """The paper's channel to users who stand still, by the fused kernels."""
 
     bounded = True
 
-    def __init__(self, scenario: Scenario, users: Array, kernels: Kernels) -> None:
-        self.users, self._kernels, self._most_scale = users, kernels, 1.0
+    def __init__(self, scenario: Scenario, users: Array, kernels: Kernels, reach: float) -> None:
+        self.users, self._kernels, self.dearest = users, kernels, reach**2
         if scenario.user_z_m is not None:
             users[2] = (1.0 - scenario.user_z_m / scenario.altitude_m) ** 2
         if scenario.user_gain_db is not None:
             users[3] = 1.0 / scenario.own_gains
-            self._most_scale = float(users[3].max())
+            self.dearest *= float(users[3].max())
 
     def costs(self, path: Array) -> Array:
         return self._kernels.free_space_costs(self.users, path)
@@ -60,9 +60,6 @@ class FreeSpaceLinks(Links):
 
     def pull(self, marginals: Array, out: Array) -> None:
         self._kernels.free_space_pull(self.users, marginals, out)
-
-    def dearest(self, reach: float) -> float:
-        return self._most_scale * reach**2
 
 
 class ChannelLinks(Links):
@@ -84,10 +81,6 @@ class ChannelLinks(Links):
         self._slopes = self.channel.slopes(self._receivers, path.T * self._unit_m + self._centre_m)
         return np.multiply(self._slopes.loss, self._scales, order="C")
 
-    def dearest(self, reach: float) -> float:
-        # One cell of a map, such as one that no ray reaches, says nothing of the rest.
-        return super().dearest(reach) if self.channel.smooth else 0.0
-
     def pull(self, marginals: Array, out: Array) -> None:
         weights = marginals * self._scales
         east, north, curvature = (np.einsum("kn,kn->n", weights, row) for row in self._slopes[1:])
@@ -95,10 +88,41 @@ class ChannelLinks(Links):
         out[MOMENT:] = out[MASS] * self._path - np.array([east, north]) * (self._unit_m / 2)
 
 
-def links_for(scenario: Scenario, frame: Frame, users: Array, kernels: Kernels) -> Links:
-    """Return the quickest links for a scenario's channel; `users` is what `centred` gave."""
+class RadialLinks(ChannelLinks):
+    """A radial channel to users who stand still. The steps read its costs from a table."""
+
+    def __init__(
+        self, scenario: Scenario, frame: Frame, users: Array, kernels: Kernels, reach: float
+    ) -> None:
+        super().__init__(scenario, frame)
+        assert isinstance(self.channel, RadialChannel)
+        self._users, self._kernels, self._bends = users, kernels, np.empty((0, 0))
+        users[2], users[3], drops_m = 0.0, self._scales[:, 0], self._receivers.drops_m[:1]
+        if scenario.user_z_m is not None:
+            users[2], drops_m = np.arange(users.shape[1]), self._receivers.drops_m
+        self._table = np.array(self.channel.profile(knots(4 * reach**2) * frame[2] ** 2, drops_m))
+        self._table[1] *= frame[2] ** 2
+
+    def survey(self, path: Array) -> Array:
+        if self._bends.shape[1] != path.shape[1]:
+            self._bends = np.empty((self._users.shape[1], path.shape[1]))
+        return self._kernels.radial_costs(self._users, self._table, path, self._bends)
+
+    def pull(self, marginals: Array, out: Array) -> None:
+        self._kernels.free_space_pull(self._users, marginals * self._bends, out)
+
+
+def links_for(
+    scenario: Scenario, frame: Frame, users: Array, kernels: Kernels, reach: float
+) -> Links:
+    """Return the quickest links for a scenario's channel; `users` is what `centred` gave.
+
+    `reach` is about the farthest that the path will be from a user.
+    """
     if _is_free_space(scenario):
-        return FreeSpaceLinks(scenario, users, kernels)
+        return FreeSpaceLinks(scenario, users, kernels, reach)
+    if isinstance(scenario.channel, RadialChannel):
+        return RadialLinks(scenario, frame, users, kernels, reach)
     return ChannelLinks(scenario, frame)
 
 

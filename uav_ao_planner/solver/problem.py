@@ -22,6 +22,8 @@ _STEP_MARGIN, _BEND_MARGIN = 5e-4, 5e-3
 
 # A step worth less than this share of the rate is the last: with a speed limit alone, and else.
 _TOLERANCE, _TOLERANCE_LIMITED = 1.2e-5, 2e-5
+# A shared band's rough fit hides smaller gains.
+_TOLERANCE_SHARED = 1e-4
 # On a rough channel a path trembles about the kinks, and never comes as near to a standstill.
 _TOLERANCE_ROUGH = 3e-4
 
@@ -33,7 +35,6 @@ class Problem:
         self.scenario, self.kernels, unit_m = scenario, kernels, scenario.altitude_m
         users, x_m, y_m, spread = kernels.centred(scenario.users_m, unit_m)
         self.frame, self.users = (x_m, y_m, unit_m), users[:2]
-        self.links = links_for(scenario, self.frame, users, kernels)
 
         self.slots, self.repeats = scenario.slots, 1
         self.max_step = scenario.max_speed_mps * scenario.slot_s / unit_m
@@ -51,6 +52,7 @@ class Problem:
             self.start = complex(start.x - x_m, start.y - y_m) / unit_m
             self.entry = complex(start.vx, start.vy) * scenario.slot_s / unit_m
             reach += abs(self.start)
+        self.links = links_for(scenario, self.frame, users, kernels, reach)
         # Positions are rounded to the precision of their size, which shows in their differences.
         self.rounding = 2e-15 * (math.hypot(x_m, y_m) / unit_m + reach)
 
@@ -75,9 +77,11 @@ class Problem:
         ))  # fmt: skip
 
         self.supply = supply = Supply.of(scenario, self.slots, scenario.budget_w / self.repeats)
-        self.weights, self._dearest = supply.weights, self.links.dearest(reach)
+        self.weights = supply.weights
         self._priced = supply.shared or supply.peak < supply.budget
         self.tolerance = _TOLERANCE if self.split_count == 1 else _TOLERANCE_LIMITED
+        if supply.shared:
+            self.tolerance = _TOLERANCE_SHARED
         if not scenario.channel.smooth:
             self.tolerance = _TOLERANCE_ROUGH
         # What two problems must share for ADMM's state and the levels to carry over.
@@ -90,7 +94,7 @@ class Problem:
         """Return a new allocator for the scenario's band and power limits."""
         if self._priced:
             return PricedFilling(self.supply, self.kernels)
-        return WaterFilling(self.supply, self.kernels, self._dearest)
+        return WaterFilling(self.supply, self.kernels, self.links.dearest)
 
     def scaled(self, points_m: Array) -> Array:
         """Convert (N, 2) metres to (2, N) solver units."""

@@ -49,12 +49,11 @@ def repair(run: Alternation, deadline: float) -> SafePath | None:
     if (excess := kernels.excess(work)) > allowed:
         # On copies, since the soft state is the better warm start.
         bounds, shapes, path, _, pull, splits, progress = work
-        work = Workspace(bounds, shapes, path.copy(), path.copy(), pull, splits.copy(), progress)
+        path, splits, progress = path.copy(), splits.copy(), progress.copy()
+        work = Workspace(bounds, shapes, path, path.copy(), pull, splits, progress)
         for done in range(_ROUNDS if perf_counter() < deadline else _ROUNDS_WHEN_LATE):
-            if done < _STIFFENING_ROUNDS:
-                kernels.advance(work, _STIFFENING, SWEEPS, 0.0)
-            else:
-                kernels.advance(work, 1.0, 4 * SWEEPS, 0.0)
+            pace = (_STIFFENING, SWEEPS) if done < _STIFFENING_ROUNDS else (1.0, 4 * SWEEPS)
+            kernels.trajectory_step(work, 1.0, *pace)
             if not (excess := kernels.excess(work)) > allowed:
                 break
     shrink = 1.0

@@ -39,4 +39,5 @@ class WaterFilling(Allocator):
         if self._wary:
             weakest = _WEAKEST_SNR * float(costs.min(axis=1).sum())
             self.water = self.water._replace(budget=max(self.supply.budget, weakest))
+            self._wary = weakest > 1e-3 * self.supply.budget
         return self.water

@@ -46,7 +46,14 @@ def retiming_due(progress: Vector) -> bool:
     return progress[COLD] > 0.0 and 0 < done <= _RETIMED_STEPS and (done < 4 or done % 2 == 0)
 
 
-def trajectory_step(work: Workspace, rate: float) -> None:
+def pace(work: Workspace) -> tuple[float, int]:
+    """Return what the next step keeps of the penalties, and its sweeps."""
+    limited = len(work.splits) > PLACE or work.bounds[MAX_BEND] > 0.0
+    keep = _SOFTENING if work.progress[ITERATIONS] < _SOFTENING_STEPS else 1.0
+    return keep, _SWEEPS_LIMITED if limited else SWEEPS
+
+
+def trajectory_step(work: Workspace, rate: float, keep: float, sweeps: int) -> None:
     """Move the path by the pull that the power step left, given the rate that it found."""
     progress, done = work.progress, work.progress[ITERATIONS]
     progress[ITERATIONS] = done + 1
@@ -63,10 +70,7 @@ def trajectory_step(work: Workspace, rate: float) -> None:
     streak = progress[STREAK] + 1.0 if merit >= progress[MERIT] else 1.0
     progress[CHANGE] = abs(merit - progress[MERIT]) / rate if done or progress[COLD] else 0.0
     progress[MERIT], progress[STREAK] = merit, streak
-    limited = len(work.splits) > PLACE or work.bounds[MAX_BEND] > 0.0
-    keep = _SOFTENING if done < _SOFTENING_STEPS else 1.0
-    momentum = min(streak / (streak + 3.0), 0.97)
-    progress[GAIN] = advance(work, keep, _SWEEPS_LIMITED if limited else SWEEPS, momentum)
+    progress[GAIN] = advance(work, keep, sweeps, min(streak / (streak + 3.0), 0.97))
 
 
 def alternate(work: Workspace, users: Matrix, water: Water, tolerance: float, most: int) -> None:
@@ -83,6 +87,7 @@ def alternate(work: Workspace, users: Matrix, water: Water, tolerance: float, mo
         costs = free_space_costs(users, work.probe)
         rate = water_fill(costs, water, ROUGH_FILL)
         free_space_pull(users, marginals(costs, water, rate), work.pull)
-        trajectory_step(work, rate)
+        keep, sweeps = pace(work)
+        trajectory_step(work, rate, keep, sweeps)
         if math.isnan(progress[MERIT]):
             return

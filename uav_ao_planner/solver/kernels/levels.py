@@ -87,7 +87,7 @@ def fit_levels(
     rate = dual = descent = noise = 0.0
     reach, stride, damping, trying, rescaled = 1.0, 0.0, memory[DAMPING], False, False
     for left in range(40 if tolerance > 1e-4 else 300, -1, -1):
-        worth, spent, least, mean = respond(costs, logs, water, heat, 0.1 * tolerance, found)
+        worth, spent, least, mean = respond(costs, logs, water, heat, tolerance, found)
         worth += _with_handicap(water, handicap, found)
         memory[RESPONSES] += 1
         if trying:
@@ -108,7 +108,7 @@ def fit_levels(
         if memory[ERROR] < tolerance or not left or rate == 1e300:
             break
         unspent = 1.0 - spent / budget
-        if least > 1.0 and abs(unspent) > 0.3 * tolerance and not rescaled:
+        if least > 1.0 and abs(unspent) > tolerance and not rescaled:
             # With every slot capped, the levels' common scale has no curvature, so it moves apart.
             stride = abs(stride) * (0.4 if stride * unspent < 0.0 else 1.3) if stride else 1.0
             stride = math.copysign(min(stride, 1.0), unspent)

@@ -14,10 +14,10 @@ from uav_ao_planner.solver.kernels.numpy import (
     frame,
     free_space,
     power,
+    radial,
     retime,
     splits,
     tour,
-    trajectory,
 )
 
 
@@ -28,7 +28,7 @@ class Kernels(NamedTuple):
     to_units: Callable[..., Array] = frame.to_units
     to_metres: Callable[..., Array] = frame.to_metres
     distances_between: Callable[..., Array] = tour.distances_between
-    shortest_tour: Callable[..., Array] = tour.shortest_tour
+    tours: Callable[..., tuple[Array, Array]] = tour.tours
     fly: Callable[..., Array] = lap.fly
     barred: Callable[..., Array] = airspace.barred
     spread: Callable[..., tuple[Array, Array]] = router.spread
@@ -36,6 +36,7 @@ class Kernels(NamedTuple):
     fly_round: Callable[..., Array] = corners.fly_round
     free_space_costs: Callable[..., Array] = free_space.free_space_costs
     free_space_pull: Callable[..., None] = free_space.free_space_pull
+    radial_costs: Callable[..., Array] = radial.radial_costs
     water_fill: Callable[..., float] = power.water_fill
     fit_levels: Callable[..., float] = levels.fit_levels
     marginals: Callable[..., Array] = power.marginals
@@ -43,7 +44,6 @@ class Kernels(NamedTuple):
     hovering_slots: Callable[..., Array] = retime.hovering_slots
     retime: Callable[..., bool] = retime.retime
     excess: Callable[..., float] = splits.excess
-    advance: Callable[..., float] = trajectory.advance
     trajectory_step: Callable[..., None] = iteration.trajectory_step
     alternate: Callable[..., None] = iteration.alternate
     path_extremes: Callable[..., tuple[float, float, float]] = limits.path_extremes

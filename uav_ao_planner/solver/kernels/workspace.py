@@ -89,6 +89,9 @@ FEWEST_COMPILED_SLOTS = 6
 
 # The most stops that one Or-opt move of the tour shifts.
 LONGEST_RUN = 3
+# A second tour is tried if the lap is this share of the first, with each leg raised to this power.
+# It is kept if it is no more than this share longer.
+LEAST_REACH, LONG_LEG_AVERSION, MOST_EXTRA_LENGTH = 0.8, 2.4, 0.45
 
 # Retiming pays when this share of the lap is hovering and it moves this many slots. Its Newton
 # step is too short, since users are also served on the way.

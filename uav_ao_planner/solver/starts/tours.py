@@ -19,7 +19,6 @@ from uav_ao_planner.solver.starts.routing import (
 
 # The tour costs the square of its stops, and a short lap cannot follow many.
 _CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
-_LEAST_REACH, _LONG_LEG_AVERSION, _MOST_EXTRA_LENGTH = 0.8, 2.4, 0.45
 
 
 def initial_path_m(scenario: Scenario) -> Array:
@@ -68,27 +67,12 @@ def _around_zones(
 
 def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
     """Return visiting orders: the short tour, one that shuns long legs, and their reverses."""
-    # Ranking the stops by how central they are makes a tour the same in any order of the users.
-    centrality = -distances.dot(shares)
-    if problem.pinned:
-        centrality[0] = -np.inf
-    rank = centrality.argsort(kind="stable")
-    ranked = distances.take(rank, 0).take(rank, 1)
-    tours = [problem.kernels.shortest_tour(ranked, 1 if len(rank) < 8 else 2)]
-    # With time to reach most users, doubling back past them can beat crossing empty ground.
-    length = _length(ranked, tours[0])
-    if problem.slots * problem.max_step > _LEAST_REACH * length:
-        other = problem.kernels.shortest_tour(ranked**_LONG_LEG_AVERSION, 1)
-        if 1e-9 * length < abs(_length(ranked, other) - length) < _MOST_EXTRA_LENGTH * length:
-            tours.append(other)
+    lap = problem.slots * problem.max_step
+    short, other = problem.kernels.tours(distances, shares, problem.pinned, lap)
+    tours = [short, other] if len(other) else [short]
     if abs(problem.entry) > problem.max_bend:
         tours += [tour[-np.arange(len(tour))] for tour in tours]
-    return [rank.take(tour) for tour in tours]
-
-
-def _length(distances: Array, tour: Array) -> float:
-    stops = tour.tolist()
-    return float(sum(map(distances.item, stops, stops[1:] + stops[:1])))
+    return tours
 
 
 def _clusters(users: Array, weights: Array, most: int) -> tuple[Array, Array]:

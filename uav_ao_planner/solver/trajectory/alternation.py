@@ -11,7 +11,7 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.allocation.base import Allocator
 from uav_ao_planner.solver.allocation.water_filling import WaterFilling
-from uav_ao_planner.solver.kernels.iteration import retiming_due, stands_still
+from uav_ao_planner.solver.kernels.iteration import pace, retiming_due, stands_still
 from uav_ao_planner.solver.kernels.workspace import (
     FIRST_RATE,
     ITERATIONS,
@@ -107,7 +107,7 @@ class Alternation:
         kernels = self.problem.kernels
         if not len(hovering := kernels.hovering_slots(self.work)):
             return False
-        self.allocator.fit(costs := self.links.costs(self.path))
+        self.allocator.fit(costs := self.links.survey(self.path))
         return kernels.retime(self.work, hovering, costs, self.allocator.water)
 
     def _step(self) -> None:
@@ -122,4 +122,4 @@ class Alternation:
             if self._caution > 1.0:
                 pull[MOMENT:] += (self._caution - 1.0) * pull[MASS] * probe
                 pull[MASS] *= self._caution
-        self.problem.kernels.trajectory_step(work, rate)
+        self.problem.kernels.trajectory_step(work, rate, *pace(work))

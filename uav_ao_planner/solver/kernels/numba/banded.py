@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.jit import ordered_kernel
 
 
-@kernel
+@ordered_kernel
 def _substitute(factors: Array, right: Array, size: int) -> None:
     """Solve in place for both rows of `right`, whose two recurrences hide each other's latency."""
     x1 = x2 = y1 = y2 = near = far = far_next = 0.0
@@ -26,18 +26,17 @@ def _substitute(factors: Array, right: Array, size: int) -> None:
         right[0, m], right[1, m] = x1, y1
 
 
-@kernel
-def _border_residual(band: Array, row: Array) -> tuple[float, float]:
-    """Return the border's two entries of `row`, less what the other slots put on them."""
-    a = row.size - 2
-    b = a + 1
-    return (
-        row[a] - band[2, a] * row[0] - band[2, a - 2] * row[a - 2] - band[1, a - 1] * row[a - 1],
-        row[b] - band[1, b] * row[0] - band[2, b] * row[1] - band[2, a - 1] * row[a - 1],
-    )
+@ordered_kernel
+def _border_residual(band: Array, rows: Array, axis: int) -> tuple[float, float]:
+    """Return the border's two entries of a row, less what the other slots put on them."""
+    a = band.shape[1] - 2
+    b, first, before = a + 1, rows[axis, 0], rows[axis, a - 1]
+    on_a = band[2, a] * first + band[2, a - 2] * rows[axis, a - 2] + band[1, a - 1] * before
+    on_b = band[1, b] * first + band[2, b] * rows[axis, 1] + band[2, a - 1] * before
+    return rows[axis, a] - on_a, rows[axis, b] - on_b
 
 
-@kernel
+@ordered_kernel
 def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     """Factorise in place, and return the inverse of the border's 2 x 2 Schur complement.
 
@@ -46,7 +45,8 @@ def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     """
     a = band.shape[1] - 2
     b = a + 1
-    spikes[:] = 1e-150  # the response decays along the path, and denormal numbers are slow
+    for n in range(a):  # the response decays along the path, and denormal numbers are slow
+        spikes[0, n] = spikes[1, n] = 1e-150
     spikes[0, 0], spikes[0, a - 2], spikes[0, a - 1] = band[2, a], band[2, a - 2], band[1, a - 1]
     spikes[1, 0], spikes[1, 1], spikes[1, a - 1] = band[1, b], band[2, b], band[2, a - 1]
     spikes[0, a], spikes[0, b] = band[0, a], band[1, a]
@@ -63,21 +63,20 @@ def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     band[2, a - 2] /= band[0, a - 2]
     band[2, a - 1] /= band[0, a - 1]
     band[1, a - 1] = band[1, a - 1] / band[0, a - 1] + band[1, a - 2] * band[2, a - 2]
-    aa, ab = _border_residual(band, spikes[0])
-    bb = _border_residual(band, spikes[1])[1]
+    aa, ab = _border_residual(band, spikes, np.int64(0))
+    bb = _border_residual(band, spikes, np.int64(1))[1]
     determinant = aa * bb - ab * ab
     return bb / determinant, -ab / determinant, aa / determinant
 
 
-@kernel
+@ordered_kernel
 def solve(band: Array, spikes: Array, corner: tuple[float, float, float], right: Array) -> None:
     """Solve in place for both rows of `right`, with what `factorise` made."""
     size = band.shape[1] - 2
     _substitute(band, right, size)
     for axis in range(2):
-        row = right[axis]
-        first, second = _border_residual(band, row)
+        first, second = _border_residual(band, right, axis)
         a, b = corner[0] * first + corner[1] * second, corner[1] * first + corner[2] * second
         for n in range(size):
-            row[n] -= spikes[0, n] * a + spikes[1, n] * b
-        row[size], row[size + 1] = a, b
+            right[axis, n] -= spikes[0, n] * a + spikes[1, n] * b
+        right[axis, size], right[axis, size + 1] = a, b

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import pkgutil
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -48,13 +49,14 @@ def build(folder: Path | None) -> Kernels:
         entry.targetoptions["no_cpython_wrapper"] = False
         if folder is not None:
             entry._cache = _cache_in(folder)(entry.py_func)
-    for entry in entries:
+    for entry in (entry for entry in entries if not entry.overloads):
         names = [each.annotation for each in inspect.signature(entry.py_func).parameters.values()]
         entry.compile(tuple(_TYPES[name] for name in names))
         entry.disable_compile()
     return table
 
 
+@cache
 def _twins() -> dict[Any, Any]:
     """Return the compiled form of each Python function, and have numba call that in its place."""
     loops: dict[str, Any] = {}
@@ -65,6 +67,7 @@ def _twins() -> dict[Any, Any]:
         for module in (*_WRITTEN_ONCE, *_modules(numpy), limits, router)
         for name, function in vars(module).items()
         if inspect.isfunction(function)
+        and (module in _WRITTEN_ONCE or not name.startswith("_"))
         and function.__module__ == module.__name__
         and (module in _WRITTEN_ONCE or name in loops)
     }

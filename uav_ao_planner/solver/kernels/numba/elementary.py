@@ -20,15 +20,15 @@ def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
-_bits: Any = intrinsic(lambda _context, _value: (int64(float64), _reinterpret))
-_from_bits: Any = intrinsic(lambda _context, _value: (float64(int64), _reinterpret))
+bits: Any = intrinsic(lambda _context, _value: (int64(float64), _reinterpret))
+from_bits: Any = intrinsic(lambda _context, _value: (float64(int64), _reinterpret))
 
 
 @inlined
 def _log(value: float, less_one: float) -> float:
     """Halve the value until it is near 1, and sum the series of 2 artanh there."""
-    halvings = (_bits(value) - _ROOT_HALF_BITS) >> 52
-    near = _from_bits(_bits(value) - (halvings << 52))
+    halvings = (bits(value) - _ROOT_HALF_BITS) >> 52
+    near = from_bits(bits(value) - (halvings << 52))
     ratio = (less_one if halvings == 0 else near - 1.0) / (near + 1.0)
     s = ratio * ratio
     series = 2 / 11 + s * (2 / 13 + s * (2 / 15 + s * (2 / 17 + s * (2 / 19))))
@@ -49,10 +49,20 @@ def log1p(value: float) -> float:
 
 
 @inlined
+def log_ratio(above: float, below: float) -> float:
+    """Return ln(above / below) to about six digits, with one division."""
+    halvings = (bits(above) - bits(below) + (1 << 51)) >> 52
+    below = from_bits(bits(below) + (halvings << 52))
+    ratio = (above - below) / (above + below)
+    s = ratio * ratio
+    return halvings * _LN2 + ratio * (2.0 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7))))
+
+
+@inlined
 def exp(value: float) -> float:
     """Return e^value to ten digits, for a value within 700 of 0."""
-    doublings = _bits(value * (1.0 / _LN2) + _ROUNDER) - _bits(_ROUNDER)
+    doublings = bits(value * (1.0 / _LN2) + _ROUNDER) - bits(_ROUNDER)
     r = value - doublings * _LN2
     series = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r / 362880))))
     series = 1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * series)))
-    return _from_bits(_bits(series) + (doublings << 52))
+    return from_bits(bits(series) + (doublings << 52))

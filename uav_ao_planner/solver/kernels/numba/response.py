@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel
+from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel, merged
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     CURVATURE,
@@ -100,7 +100,7 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
     return moved
 
 
-@kernel
+@merged
 def respond(
     costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
 ) -> tuple[float, float, float, float]:

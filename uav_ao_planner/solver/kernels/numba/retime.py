@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.elementary import log
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.elementary import log_ratio
+from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
 from uav_ao_planner.solver.kernels.types import Indices, Matrix
 from uav_ao_planner.solver.kernels.workspace import (
     LEAST_HOVER_SHARE,
@@ -18,7 +18,7 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 
-@kernel
+@merged
 def _changes(costs: Array, water: Water, hovering: Array) -> Array:
     """Return the share by which each hovering slot should grow."""
     _, levels, prices, shares, budget, peak = water
@@ -30,7 +30,7 @@ def _changes(costs: Array, water: Water, hovering: Array) -> Array:
         level = levels[k]
         for n in range(prices.size):
             cost, share = min(costs[k, n] * prices[n], level), shares[k, n] if shared else 1.0
-            rate = log(level / cost)
+            rate = log_ratio(level, cost)
             worths[n] += share * (level * (rate - 1.0) + cost)
             falls[n] += share * level * rate * rate
     worth, fall, softening = np.empty(count), np.empty(count), 1e-100

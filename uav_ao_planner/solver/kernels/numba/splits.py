@@ -8,7 +8,8 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.airspace import trespass
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits
+from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
     COPY,
@@ -103,7 +104,7 @@ def _set_penalty(
         split[PENALTY, n] = wanted if wanted < MAX_PENALTY * mass else MAX_PENALTY * mass
 
 
-@kernel
+@merged
 def set_penalties(work: Workspace, keep: float) -> None:
     bounds, pull, splits = work.bounds, work.pull, work.splits
     mass, step, bend = _mean_mass(pull), bounds[MAX_STEP], bounds[MAX_BEND]
@@ -144,14 +145,11 @@ def unearned_gain(work: Workspace) -> float:
 
 @kernel
 def _longest(vectors: Array) -> float:
-    longest = 0.0
+    """As integers, squares keep their order, NaN comes last, and the loop vectorises."""
+    longest = 0
     for n in range(vectors.shape[1]):
-        square = vectors[0, n] ** 2 + vectors[1, n] ** 2
-        if not square <= longest:
-            if math.isnan(square):
-                return math.nan
-            longest = square
-    return math.sqrt(longest)
+        longest = max(longest, bits(abs(vectors[0, n] ** 2 + vectors[1, n] ** 2)))
+    return math.sqrt(from_bits(longest))
 
 
 @kernel

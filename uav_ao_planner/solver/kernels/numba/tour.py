@@ -7,10 +7,14 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import kernel
-from uav_ao_planner.solver.kernels.types import Matrix
+from uav_ao_planner.solver.kernels.numba.elementary import exp, log
+from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
+from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
+    LEAST_REACH,
+    LONG_LEG_AVERSION,
     LONGEST_RUN,
+    MOST_EXTRA_LENGTH,
 )
 
 
@@ -28,7 +32,9 @@ def distances_between(stops: Matrix) -> Array:
 @kernel
 def _inserted(lengths: Array, first: int) -> Array:
     count = len(lengths)
-    tour, gaps = np.full(count + 1, first), lengths[first].copy()
+    tour, gaps = np.empty(count + 1, np.int64), lengths[first].copy()
+    for place in range(count + 1):
+        tour[place] = first
     gaps[first] = -1
     for size in range(1, count):
         stop = _least(gaps, gaps, -1)
@@ -98,16 +104,17 @@ def _improve(lengths: Array, tour: Array) -> int:
             tour[place] = before[(source + i) % count]
 
 
-@kernel
-def _costs(distances: Array) -> Array:
+@merged
+def _costs(distances: Array, rank: Array, power: float) -> Array:
     count, longest = len(distances), 1e-300
-    for distance in distances.flat:
-        longest = max(longest, distance)
+    for i in range(count):
+        for j in range(count):
+            longest = max(longest, distances[i, j])
     costs = np.empty((count, count), np.int32)
     for i in range(count):
         for j in range(count):
-            share = distances[i, j] / longest
-            costs[i, j] = np.int32(share * math.sqrt(math.sqrt(share)) * 1e6 + 1.5)
+            share = distances[rank[i], rank[j]] / longest + 1e-30
+            costs[i, j] = np.int32(exp(1.25 * power * log(share)) * 1e6 + 1.5)
     return costs
 
 
@@ -121,9 +128,8 @@ def _least(first: Array, second: Array, sign: int) -> int:
     return place
 
 
-@kernel
-def shortest_tour(distances: Matrix, tries: int) -> Array:
-    costs = _costs(distances)
+@merged
+def _shortest_tour(costs: Array, tries: int) -> Array:
     count, lengths = len(costs), costs.copy()
     onward = np.empty(count, np.int32)
     for stop in range(count):
@@ -149,3 +155,32 @@ def shortest_tour(distances: Matrix, tries: int) -> Array:
             at = _least(costs[at], lengths[goal], 1)
         order[size], size, at = at, size + 1, goal
     return order[:size]
+
+
+@kernel
+def tours(distances: Matrix, shares: Vector, pinned: bool, lap: float) -> tuple[Array, Array]:
+    count = len(shares)
+    centrality, rank = np.empty(count), np.empty(count, np.int64)
+    for i in range(count):
+        total = 0.0
+        for j in range(count):
+            total -= distances[i, j] * shares[j]
+        centrality[i], place = -math.inf if pinned and i == 0 else total, i
+        while place and centrality[rank[place - 1]] > centrality[i]:
+            rank[place], place = rank[place - 1], place - 1
+        rank[place] = i
+    short, other, shortest = rank[:0], rank[:0], 0.0
+    for second in range(2):
+        costs = _costs(distances, rank, LONG_LEG_AVERSION if second else 1.0)
+        found, length = _shortest_tour(costs, 1 if second or count < 8 else 2), 0.0
+        for i in range(len(found)):
+            found[i] = rank[found[i]]
+        for i in range(len(found)):
+            length += distances[found[i - 1], found[i]]
+        if not second:
+            short, shortest = found, length
+        elif 1e-9 * shortest < abs(length - shortest) < MOST_EXTRA_LENGTH * shortest:
+            other = found
+        if not lap > LEAST_REACH * length:
+            break
+    return short, other

@@ -8,9 +8,9 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.first_step import nearest_first_step
-from uav_ao_planner.solver.kernels.numba import banded
+from uav_ao_planner.solver.kernels.numba import banded, tridiagonal
 from uav_ao_planner.solver.kernels.numba.airspace import Walls, move_inside, walls_along
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
 from uav_ao_planner.solver.kernels.numba.splits import (
     backward_difference,
     forward_difference,
@@ -47,11 +47,14 @@ def _assemble(pull: Array, splits: Array, bent: bool, walled: bool, band: Array)
     for n in range(last + 1):
         band[1, n], band[2, n] = -step[n], 0.0
     if bent:
+        band[2, last], band[0, 0] = bend[0], band[0, 0] + bend[last]
+        for n in range(last):
+            band[2, n] = bend[n + 1]
+        for n in range(last):
+            band[0, n + 1] += bend[n]
         for n in range(last + 1):
-            after = bend[n + 1 if n < last else 0]
-            band[0, n] += bend[n - 1] + 4.0 * bend[n] + after
-            band[1, n] -= 2.0 * (bend[n] + after)
-            band[2, n] = after
+            band[0, n] += 4.0 * bend[n] + band[2, n]
+            band[1, n] -= 2.0 * (bend[n] + band[2, n])
     if walled:
         for n in range(last + 1):
             band[0, n] += splits[PLACE, PENALTY, n]
@@ -65,7 +68,7 @@ def _demand(split: Array, out: Array) -> None:
             out[axis, n] = split[PENALTY, n] * (split[COPY + axis, n] - split[FORCE + axis, n])
 
 
-@kernel
+@merged
 def _relaxed(split: Array, value: Array, axis: int, n: int) -> float:
     copy = split[COPY + axis, n]
     return copy + RELAXATION * (value[axis, n] - copy) + split[FORCE + axis, n]  # type: ignore[no-any-return]
@@ -81,7 +84,7 @@ def _update_in_disc(split: Array, value: Array, radius: float) -> None:
         split[FORCE, n], split[FORCE + 1, n] = x - x * scale, y - y * scale
 
 
-@kernel
+@merged
 def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, depth: Array) -> None:
     for axis in range(2):
         for n in range(split.shape[1]):
@@ -95,16 +98,16 @@ def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, dept
 
 
 @kernel
-def _scale_forces(splits: Array, bent: bool, down: bool) -> None:
-    """Between forces and ADMM's scaled duals."""
+def _scale_forces(splits: Array, bent: bool, power: float) -> None:
+    """From forces to ADMM's scaled duals with a `power` of -1, and back with 1."""
     for limit in range(len(splits)):
         for n in range(splits.shape[2] if bent or limit != BEND else 0):
-            scale = 1.0 / splits[limit, PENALTY, n] if down else splits[limit, PENALTY, n]
+            scale = 1.0 / splits[limit, PENALTY, n] if power < 0.0 else splits[limit, PENALTY, n]
             splits[limit, FORCE, n] *= scale
             splits[limit, FORCE + 1, n] *= scale
 
 
-@kernel
+@merged
 def sweep(work: Workspace, count: int) -> None:
     bounds, shapes, path, _, pull, splits, _ = work
     slots = path.shape[1]
@@ -117,8 +120,8 @@ def sweep(work: Workspace, count: int) -> None:
     _assemble(pull, splits, bent, walled, band)
     pin = PIN_STIFFNESS * band[0, 0] if pinned else 0.0
     band[0, 0] += pin
-    corner = banded.factorise(band, spikes)
-    _scale_forces(splits, bent, True)
+    corner = banded.factorise(band, spikes) if bent else tridiagonal.factorise(band, spikes)
+    _scale_forces(splits, bent, -1.0)
     for _ in range(count):
         _demand(step, steps)
         if bent:
@@ -137,7 +140,10 @@ def sweep(work: Workspace, count: int) -> None:
             for axis in range(2):
                 for n in range(slots):
                     path[axis, n] += steps[axis, n]
-        banded.solve(band, spikes, corner, path)
+        if bent:
+            banded.solve(band, spikes, corner, path)
+        else:
+            tridiagonal.solve(band, spikes, corner, path)
         forward_difference(path, steps)
         x, y = _relaxed(step, steps, 0, 0), _relaxed(step, steps, 1, 0)
         _update_in_disc(step, steps, bounds[MAX_STEP])
@@ -151,10 +157,10 @@ def sweep(work: Workspace, count: int) -> None:
                 step[FORCE, 0], step[FORCE + 1, 0] = x - step[COPY, 0], y - step[COPY + 1, 0]
         if walled:
             _update_in_walls(place, path, walls, pinned, bends[0])
-    _scale_forces(splits, bent, False)
+    _scale_forces(splits, bent, 1.0)
 
 
-@kernel
+@merged
 def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
     path, probe, pull, earlier = work.path, work.probe, work.pull, work.path.copy()
     set_penalties(work, keep)

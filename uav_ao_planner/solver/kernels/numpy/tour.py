@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.types import Matrix
+from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
+    LEAST_REACH,
+    LONG_LEG_AVERSION,
     LONGEST_RUN,
+    MOST_EXTRA_LENGTH,
 )
 
 
@@ -17,7 +20,27 @@ def distances_between(stops: Matrix) -> Array:
     return np.asarray(np.sqrt(apart[0] ** 2 + apart[1] ** 2))
 
 
-def shortest_tour(distances: Matrix, tries: int) -> Array:
+def tours(distances: Matrix, shares: Vector, pinned: bool, lap: float) -> tuple[Array, Array]:
+    """Return two visiting orders: the short tour and one that shuns long legs, which may be empty.
+
+    With a `lap` long enough to reach most stops, doubling back can beat crossing empty ground.
+    """
+    # Ranking the stops by how central they are makes a tour the same in any order of the users.
+    centrality = -distances.dot(shares)
+    if pinned:
+        centrality[0] = -np.inf
+    rank = centrality.argsort(kind="stable")
+    ranked = distances.take(rank, 0).take(rank, 1)
+    short = _shortest_tour(ranked, 1 if len(rank) < 8 else 2)
+    length, other = ranked[short, np.roll(short, -1)].sum(), short[:0]
+    if lap > LEAST_REACH * length:
+        found = _shortest_tour(ranked**LONG_LEG_AVERSION, 1)
+        extra = abs(ranked[found, np.roll(found, -1)].sum() - length)
+        other = found if 1e-9 * length < extra < MOST_EXTRA_LENGTH * length else other
+    return rank.take(short), rank.take(other)
+
+
+def _shortest_tour(distances: Matrix, tries: int) -> Array:
     """Return the best visiting order of `tries`, from stop 0, for (W, W) distances.
 
     Time far from every user is wasted, so a long leg costs more than short ones of the same sum.
