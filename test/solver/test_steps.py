@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 from support.scenarios import paper
 
+from uav_ao_planner.model.limits import violations
+from uav_ao_planner.solver.kernels.levels import ERROR
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
 from uav_ao_planner.solver.problem import Problem
+from uav_ao_planner.solver.solve import best_schedule, solve_admm
 from uav_ao_planner.solver.starts.tours import cold_starts
 from uav_ao_planner.solver.trajectory.alternation import Alternation
 
@@ -95,3 +99,24 @@ def test_trajectory_step_is_optimal(kernels, slots, limits):
     path.value = run.path
     assert cost.value == pytest.approx(best, rel=1e-5)
     assert max(np.max(limit.violation()) for limit in kept) < 1e-5
+
+
+@pytest.mark.parametrize("band", ["equal", "shared"])
+def test_a_failed_search_for_the_levels_starves_nobody(band):
+    def gives_up(costs, water, handicap, memory, warmth, tolerance):
+        water.levels[:], water.shares[:], memory[ERROR] = [1e3, 1, 1, 1, 1], 0.2, 1.0
+        return 1.0
+
+    scenario = paper(users=WEIGHTED, band=band, peak_power_w=0.008)
+    plan = solve_admm(scenario, kernels=NUMPY_KERNELS)
+    failed = best_schedule(scenario, plan.positions_m, NUMPY_KERNELS._replace(fit_levels=gives_up))
+    assert not violations(scenario, plan.positions_m, failed.power_w, failed.band_share)
+    assert failed.min_rate_bps > 0.25 * plan.min_rate_bps
+
+
+@pytest.mark.parametrize("environment", ["suburban", "high_rise"])
+def test_a_radial_channel_s_table_agrees_with_its_formula(kernels, environment):
+    users = [user | {"z": 7 * k, "gain_db": -k} for k, user in enumerate(WEIGHTED)]
+    problem = Problem(paper(users=users, environment=environment), kernels)
+    path = np.random.default_rng(0).normal(0, 2, (2, 100))
+    np.testing.assert_allclose(problem.links.survey(path), problem.links.costs(path), rtol=3e-3)

@@ -21,6 +21,7 @@ COMMANDS = {
     "export": "Write a saved plan as CSV, GeoJSON, KML or a QGroundControl mission",
     "demo": "Fly a simulated multirotor over walking users, with the real ROS 2 nodes",
     "bench": "Compare the solver with its rivals",
+    "compile": "Compile the solver ahead of its first use",
 }
 FAILED, BAD_INPUT, INFEASIBLE = 1, 2, 3
 INTERRUPTED, BROKEN_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE

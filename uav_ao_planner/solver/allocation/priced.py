@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.allocation.base import EQUAL_SHARES, Allocator, Supply
+from uav_ao_planner.solver.allocation.base import EQUAL_SHARES, Allocator, Schedule, Supply
+from uav_ao_planner.solver.allocation.water_filling import WaterFilling
 from uav_ao_planner.solver.kernels.iteration import ROUGH_FILL
 from uav_ao_planner.solver.kernels.levels import ERROR, TYPICAL_WORTH
 from uav_ao_planner.solver.kernels.table import Kernels
@@ -17,6 +18,7 @@ _WEAKEST_SNR = 1e-6
 # Under a cap, a weaker signal makes the rates a staircase in the levels.
 _WEAKEST_CAPPED_SNR = 5e-4
 _ROUGH_GAP, _EXACT_GAP, _EXACT_SHARED_GAP = 0.008, 1e-6, 3e-5
+_FAILED_GAP = 0.02
 # A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
 _FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.006
 
@@ -42,16 +44,29 @@ class PricedFilling(Allocator):
         return self._fit(costs, _WARMTH, _ROUGH_GAP / care)
 
     def fit_exactly(self, costs: Array) -> float:
-        if not self.supply.shared:
-            return self._fit(costs, 0.0, _EXACT_GAP)
         if not self._boost:
             self.fit(costs)
+        gap = _EXACT_SHARED_GAP if self.supply.shared else _EXACT_GAP
         # The colder, the nearer the optimum, but the harder it is to make the rates equal.
-        for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1]):
-            rate = self._fit(costs, warmth, _EXACT_SHARED_GAP)
-            if self._memory.item(ERROR) < 10 * _EXACT_SHARED_GAP:
+        for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1])[: 1 + 3 * self.supply.shared]:
+            rate = self._fit(costs, warmth, gap)
+            if self._memory.item(ERROR) < 10 * gap:
                 break
         return rate
+
+    def schedule(self, costs: Array) -> Schedule:
+        found = super().schedule(costs)
+        if self._memory.item(ERROR) < _FAILED_GAP or self._handicap.surplus.size:
+            return found
+        # Newton's method has failed. Plain water-filling, cut off at the peak, starves nobody.
+        parts = len(costs) if self.supply.shared else 1
+        supply = self.supply._replace(budget=self.supply.budget * parts)
+        plain = WaterFilling(supply, self._kernels, 0.0)
+        plain.fit_exactly(costs)
+        plain.supply = self.supply
+        if self.supply.shared:
+            plain.water = plain.water._replace(shares=np.full(costs.shape, 1 / parts))
+        return max(found, plain.schedule(costs), key=lambda each: each.min_rate_bps)
 
     def _fit(self, costs: Array, warmth: float, gap: float) -> float:
         if not self._boost:
