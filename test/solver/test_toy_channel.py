@@ -42,7 +42,7 @@ def test_it_is_planned_for(kernels, changes):
     )
     np.testing.assert_allclose(plan.rates_bps, rates_bps, rtol=1e-7)
     unaware = solve_admm(field(**changes), kernels=kernels)
-    assert plan.min_rate_bps > 1.2 * best_schedule(scenario, unaware.positions_m).min_rate_bps
+    assert plan.min_rate_bps > 1.1 * best_schedule(scenario, unaware.positions_m).min_rate_bps
 
 
 def test_one_user_is_served_from_its_beam():

@@ -23,7 +23,7 @@ _STEP_MARGIN, _BEND_MARGIN = 5e-4, 5e-3
 # A step worth less than this share of the rate is the last: with a speed limit alone, and else.
 _TOLERANCE, _TOLERANCE_LIMITED = 1.2e-5, 2e-5
 # A shared band's rough fit hides smaller gains.
-_TOLERANCE_SHARED = 1e-4
+_TOLERANCE_SHARED = 4e-5
 # On a rough channel a path trembles about the kinks, and never comes as near to a standstill.
 _TOLERANCE_ROUGH = 3e-4
 

@@ -56,6 +56,9 @@ class Allocator(ABC):
 
     # Whether the prices and shares stand still as the path moves, so that no step can overshoot.
     steady = False
+    # A signal too weak for the levels' digits is fitted this much stronger. Rates are linear in
+    # power there, so the schedule is scaled down.
+    _boost = 1.0
     water: Water
 
     def __init__(self, supply: Supply, kernels: Kernels) -> None:
@@ -75,7 +78,7 @@ class Allocator(ABC):
 
     def marginals(self, costs: Array, rate: float) -> Array:
         """Return the share of the rate that each cost takes at the margin, (K, N)."""
-        return self._kernels.marginals(costs, self.water, rate)
+        return self._kernels.marginals(costs, self.water, rate * self._boost)
 
     def schedule(self, costs: Array) -> Schedule:
         """Return the present allocation, scaled to keep the budget and the peak exactly."""

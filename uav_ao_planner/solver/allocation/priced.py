@@ -20,7 +20,7 @@ _WEAKEST_CAPPED_SNR = 5e-4
 _ROUGH_GAP, _EXACT_GAP, _EXACT_SHARED_GAP = 0.008, 1e-6, 3e-5
 _FAILED_GAP = 0.02
 # A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
-_FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.006
+_FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.002
 
 
 class PricedFilling(Allocator):
@@ -29,7 +29,7 @@ class PricedFilling(Allocator):
     def __init__(self, supply: Supply, kernels: Kernels, handicap: Handicap = _NO_HANDICAP) -> None:
         super().__init__(supply, kernels)
         self.steady, self._handicap = supply.peak >= supply.budget, handicap
-        count, self._boost = len(supply.weights), 0.0
+        count, self._begun = len(supply.weights), False
         self._memory = np.array([1e-3, 0.0, 0.0, 0.0])
         shares = np.empty((count, supply.slots)) if supply.shared else EQUAL_SHARES
         levels, prices = np.zeros(count), np.ones(supply.slots)
@@ -44,8 +44,10 @@ class PricedFilling(Allocator):
         return self._fit(costs, _WARMTH, _ROUGH_GAP / care)
 
     def fit_exactly(self, costs: Array) -> float:
-        if not self._boost:
+        if not self._begun:
             self.fit(costs)
+        if self.supply.shared:
+            self._fit(costs, (_WARMTH * _LAST_WARMTH) ** 0.5, _ROUGH_GAP)
         gap = _EXACT_SHARED_GAP if self.supply.shared else _EXACT_GAP
         # The colder, the nearer the optimum, but the harder it is to make the rates equal.
         for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1])[: 1 + 3 * self.supply.shared]:
@@ -69,7 +71,7 @@ class PricedFilling(Allocator):
         return max(found, plain.schedule(costs), key=lambda each: each.min_rate_bps)
 
     def _fit(self, costs: Array, warmth: float, gap: float) -> float:
-        if not self._boost:
+        if not self._begun:
             self._begin(costs)
         memory, warmth = self._memory, warmth * self.supply.shared
         rate = self._kernels.fit_levels(costs, self.water, self._handicap, memory, warmth, gap)
@@ -84,7 +86,7 @@ class PricedFilling(Allocator):
     def _begin(self, costs: Array) -> None:
         """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
         supply, water, memory = self.supply, self.water, self._memory
-        cheapest = costs.min(axis=1)
+        self._begun, cheapest = True, costs.min(axis=1)
         boost = max(_WEAKEST_SNR * float(cheapest.sum()) / supply.budget, 1.0)
         self._boost = boost = max(boost, _WEAKEST_CAPPED_SNR * float(cheapest.max()) / supply.peak)
         if boost > 1.0:  # data in hand grows with the power, like all other

@@ -10,8 +10,7 @@ from uav_ao_planner.solver.kernels.iteration import ROUGH_FILL
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.workspace import Water
 
-# Below this SNR, level - cost loses its digits. Rates are linear in power there, so the levels are
-# found for a larger budget, and the schedule is scaled down.
+# Below this SNR, level - cost loses its digits.
 _WEAKEST_SNR = 1e-7
 
 
@@ -30,14 +29,15 @@ class WaterFilling(Allocator):
         self.water = Water(supply.weights, levels, prices, EQUAL_SHARES, budget, np.inf)
 
     def fit(self, costs: Array, care: float = 1.0) -> float:
-        return self._kernels.water_fill(costs, self._enough(costs), ROUGH_FILL / care)
+        return self._kernels.water_fill(costs, self._enough(costs), ROUGH_FILL / care) / self._boost
 
     def fit_exactly(self, costs: Array) -> float:
-        return self._kernels.water_fill(costs, self._enough(costs), 0.0)
+        return self._kernels.water_fill(costs, self._enough(costs), 0.0) / self._boost
 
     def _enough(self, costs: Array) -> Water:
         if self._wary:
             weakest = _WEAKEST_SNR * float(costs.min(axis=1).sum())
             self.water = self.water._replace(budget=max(self.supply.budget, weakest))
+            self._boost = self.water.budget / self.supply.budget  # or all paths would rate alike
             self._wary = weakest > 1e-3 * self.supply.budget
         return self.water

@@ -75,6 +75,11 @@ def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
     return tours
 
 
+def _length(distances: Array, tour: Array) -> float:
+    stops = tour.tolist()
+    return float(sum(map(distances.item, stops, stops[1:] + stops[:1])))
+
+
 def _clusters(users: Array, weights: Array, most: int) -> tuple[Array, Array]:
     """Group a crowd around points that are far apart; return the groups' centres and weights."""
     points = users[0] + 1j * users[1]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
@@ -27,7 +29,7 @@ def _substitute(factors: Array, right: Array, size: int) -> None:
 
 
 @ordered_kernel
-def _border_residual(band: Array, rows: Array, axis: int) -> tuple[float, float]:
+def _border_residual(band: Array, rows: Array, axis: Any) -> tuple[float, float]:
     """Return the border's two entries of a row, less what the other slots put on them."""
     a = band.shape[1] - 2
     b, first, before = a + 1, rows[axis, 0], rows[axis, a - 1]

@@ -158,7 +158,7 @@ def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
         net[k] = max(diagonal[k] - own, 1e-12 * diagonal[k])
         step[k], rest[k], way[k] = 0.0, gradient[k], gradient[k] / net[k]
         size += rest[k] * way[k]
-    enough = 1e-5 * size
+    enough = 1e-3 * size
     for _ in range(min(count + 2, 40)):
         if not size > enough:
             break

@@ -39,11 +39,11 @@ def _substitute(band: Array, right: Array) -> None:
         x = right[0, half] = right[0, half] * pivot - low * x
         y = right[1, half] = right[1, half] * pivot - low * y
     for out in range(one, half + one):
-        n, m = half - out, middle + out
-        low, high = band[_MULTIPLIER, n], band[_MULTIPLIER, m]
-        x, y = right[0, n] * band[_PIVOT, n] - low * x, right[1, n] * band[_PIVOT, n] - low * y
+        i, m = half - out, middle + out
+        low, high = band[_MULTIPLIER, i], band[_MULTIPLIER, m]
+        x, y = right[0, i] * band[_PIVOT, i] - low * x, right[1, i] * band[_PIVOT, i] - low * y
         u, v = right[0, m] * band[_PIVOT, m] - high * u, right[1, m] * band[_PIVOT, m] - high * v
-        right[0, n], right[1, n], right[0, m], right[1, m] = x, y, u, v
+        right[0, i], right[1, i], right[0, m], right[1, m] = x, y, u, v
 
 
 @ordered_kernel
