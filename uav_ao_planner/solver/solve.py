@@ -15,7 +15,7 @@ from uav_ao_planner.solver.allocation.base import Schedule
 from uav_ao_planner.solver.allocation.water_filling import WaterFilling
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.repair import checked
+from uav_ao_planner.solver.repair import SafePath, checked
 from uav_ao_planner.solver.search import Outcome, finish, search
 from uav_ao_planner.solver.starts.fallback import check_start
 from uav_ao_planner.solver.trajectory.alternation import Alternation
@@ -42,10 +42,10 @@ def solve_admm(
     if warm_start is None or problem.slots == 1:
         search(problem, runs, deadline)
         run, ending, safe = finish(problem, runs, deadline, None)
+        schedule = _schedule(run, safe)
     else:
-        run, ending, safe = _solve_warm(problem, warm_start, runs, deadline)
-    run.allocator.fit_exactly(costs := problem.links.costs(safe.path))
-    power_w, band_share, rates_bps, objective_bps = run.allocator.schedule(costs)
+        (run, ending, safe), schedule = _solve_warm(problem, warm_start, runs, deadline)
+    power_w, band_share, rates_bps, objective_bps = schedule
     if problem.repeats > 1:
         power_w = power_w.repeat(problem.repeats, axis=0)
         band_share = None if band_share is None else band_share.repeat(problem.repeats, axis=0)
@@ -76,7 +76,14 @@ def best_schedule(
     return allocator.schedule(costs)
 
 
-def _solve_warm(problem: Problem, plan: Plan, runs: list[Alternation], deadline: float) -> Outcome:
+def _schedule(run: Alternation, safe: SafePath) -> Schedule:
+    run.allocator.fit_exactly(costs := run.links.costs(safe.path))
+    return run.allocator.schedule(costs)
+
+
+def _solve_warm(
+    problem: Problem, plan: Plan, runs: list[Alternation], deadline: float
+) -> tuple[Outcome, Schedule]:
     """Go on from a plan, and never give back less than its path has, if that keeps the limits."""
     warm_m, first_slot = warm_positions_m(problem.scenario, plan)
     runs.append(resumed := resume(problem, plan, warm_m, first_slot))
@@ -87,13 +94,13 @@ def _solve_warm(problem: Problem, plan: Plan, runs: list[Alternation], deadline:
         and resumed.run(_NO_NEWS, deadline, 1) == "converged"
         and (warm := checked(problem, warm_m))
     ):
-        return resumed, "converged", warm
+        return (resumed, "converged", warm), _schedule(resumed, warm)
     run, ending, safe = finish(problem, runs, deadline, warm_m)
-    rate = run.allocator.fit_exactly(problem.links.costs(safe.path))
-    if (
-        rate < resumed.first_rate * (1.0 if type(run.allocator) is WaterFilling else 1.01)
-        and (warm := checked(problem, warm_m))
-        and run.allocator.fit_exactly(problem.links.costs(warm.path)) > rate
-    ):
-        return run, ending, warm
-    return run, ending, safe
+    schedule, first_bps = _schedule(run, safe), math.inf
+    if type(run.allocator) is WaterFilling and problem.links.bounded:  # else it is too rough
+        first_bps = resumed.first_rate * problem.supply.unit_bps / problem.slots
+    if schedule.min_rate_bps < first_bps and (warm := checked(problem, warm_m)):
+        earlier = _schedule(resumed, warm)
+        if earlier.min_rate_bps > schedule.min_rate_bps:
+            return (run, ending, warm), earlier
+    return (run, ending, safe), schedule

@@ -54,7 +54,7 @@ class Allocator(ABC):
     A rate here is the common rate / weight: ln(1 + SNR), times the share, summed over the slots.
     """
 
-    # Whether the prices and shares stand still as the path moves, so that no step can overshoot.
+    # Whether the prices stand still as the path moves, so that no step can overshoot.
     steady = False
     # A signal too weak for the levels' digits is fitted this much stronger. Rates are linear in
     # power there, so the schedule is scaled down.

@@ -15,8 +15,9 @@ from uav_ao_planner.solver.kernels.workspace import Handicap, Water
 _NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
 # As in water-filling.
 _WEAKEST_SNR = 1e-6
-# Under a cap, a weaker signal makes the rates a staircase in the levels.
-_WEAKEST_CAPPED_SNR = 5e-4
+# Under a cap, a weak signal makes the rates a staircase in the levels. So it is fitted at no less
+# than the first of these SNRs while the path moves, and then at the others for a schedule.
+_WEAKEST_CAPPED_SNRS = (0.03, 4e-3, 5e-4)
 _ROUGH_GAP, _EXACT_GAP, _EXACT_SHARED_GAP = 0.008, 1e-6, 3e-5
 _FAILED_GAP = 0.02
 # A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
@@ -46,6 +47,9 @@ class PricedFilling(Allocator):
     def fit_exactly(self, costs: Array) -> float:
         if not self._begun:
             self.fit(costs)
+        for snr in _WEAKEST_CAPPED_SNRS[1:] if self._boost > 1.0 else ():
+            self._strengthen(costs.min(axis=1), snr)
+            self._fit(costs, _WARMTH, _ROUGH_GAP)
         if self.supply.shared:
             self._fit(costs, (_WARMTH * _LAST_WARMTH) ** 0.5, _ROUGH_GAP)
         gap = _EXACT_SHARED_GAP if self.supply.shared else _EXACT_GAP
@@ -83,16 +87,24 @@ class PricedFilling(Allocator):
                 )
         return rate / self._boost
 
+    def _strengthen(self, cheapest: Array, capped_snr: float) -> None:
+        """Set the boost, given each user's least cost. Data in hand grows with the power."""
+        _, _, budget, peak, *_ = self.supply
+        boost = max(_WEAKEST_SNR * float(cheapest.sum()) / budget, 1.0)
+        if peak < budget:
+            boost = max(boost, capped_snr * float(cheapest.max()) / peak)
+        if (growth := boost / self._boost) != 1.0:
+            surplus, reference, ceiling, softness = self._handicap
+            self._handicap = Handicap(surplus * growth, reference, ceiling, softness * growth)
+            self.water = self.water._replace(budget=budget * boost, peak=peak * boost)
+            self._boost = boost
+            self._memory[TYPICAL_WORTH] *= min(growth, 1.0)
+
     def _begin(self, costs: Array) -> None:
         """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
-        supply, water, memory = self.supply, self.water, self._memory
         self._begun, cheapest = True, costs.min(axis=1)
-        boost = max(_WEAKEST_SNR * float(cheapest.sum()) / supply.budget, 1.0)
-        self._boost = boost = max(boost, _WEAKEST_CAPPED_SNR * float(cheapest.max()) / supply.peak)
-        if boost > 1.0:  # data in hand grows with the power, like all other
-            surplus, reference, ceiling, softness = self._handicap
-            self._handicap = Handicap(surplus * boost, reference, ceiling, softness * boost)
-        self.water = water._replace(budget=supply.budget * boost, peak=supply.peak * boost)
+        self._strengthen(cheapest, _WEAKEST_CAPPED_SNRS[0])
+        supply, water, memory = self.supply, self.water, self._memory
         if water.levels.item(0) and (memory.item(TYPICAL_WORTH) or not supply.shared):
             return
         parts = len(costs) if supply.shared else 1

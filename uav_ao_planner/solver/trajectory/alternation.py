@@ -105,7 +105,7 @@ class Alternation:
     def retime(self) -> bool:
         """Move slots between the places where the path hovers; return whether any moved."""
         kernels = self.problem.kernels
-        if not len(hovering := kernels.hovering_slots(self.work)):
+        if not (self.allocator.steady and len(hovering := kernels.hovering_slots(self.work))):
             return False
         self.allocator.fit(costs := self.links.survey(self.path))
         return kernels.retime(self.work, hovering, costs, self.allocator.water)
