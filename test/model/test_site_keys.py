@@ -2,9 +2,11 @@
 
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from support.scenarios import PAPER, paper
 from support.sites import cup, random_site
 
@@ -170,3 +172,11 @@ def test_only_what_format_1_could_hold_is_saved_in_it(keys, expected):
 )  # fmt: skip
 def test_a_hint_names_the_right_key_or_none(typed, known, meant):
     assert nearest_key(typed, known) == meant
+
+
+def test_the_manual_s_example_is_a_site_with_its_home_inside():
+    pytest.importorskip("pyproj", reason="pyproj is not installed")
+    page = (Path(__file__).parents[2] / "docs" / "sites.md").read_text(encoding="utf-8")
+    scenario = paper(**yaml.safe_load(page.split("```yaml")[1].split("```")[0]))
+    assert str(scenario.airspace) == "a fence of 6 corners, 3 zones, a margin of 5 m"
+    assert scenario.airspace.depth_m(np.array([scenario.home]))[0] < 0
