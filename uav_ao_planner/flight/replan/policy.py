@@ -109,7 +109,7 @@ def _begin_lap(
 ) -> Decision:
     """Return the best of the course as it is, and of open paths from it or from a fresh tour."""
     solver, scenario, loop = now.solver, now.scenario, course.plan
-    shares = Shares(now.ledger, loop, now.times_s(slots))
+    shares = Shares(now.ledger, loop, now.times_s(slots), steady=steady)
     best = CatchUp.along(course, slots)
     plan = from_slot(loop, (slots - len(course.lead_in_m)) % scenario.slots, best.open_m[-1])
     # With users who move, what follows this lap is not known well enough to count.
@@ -123,7 +123,7 @@ def _begin_lap(
         after = solver.try_loop(path.end(scenario), loop)
         if after and (worth := data + laps_ahead * shares.data_of(after)) > most:
             best, plan, most = path, after, worth
-    return _lap(now, Shares(now.ledger, plan, now.times_s(slots)), best, plan)
+    return _lap(now, Shares(now.ledger, plan, now.times_s(slots), steady=steady), best, plan)
 
 
 def _go_on(now: Situation, going: Decision, path: CatchUp) -> Decision:

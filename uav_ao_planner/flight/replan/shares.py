@@ -87,13 +87,23 @@ class Shares:
     Units are the solver's: SNR = power / cost, and data is ln(1 + SNR) summed over the slots.
     """
 
-    def __init__(self, ledger: Ledger, loop: Plan, times_s: Array, last: bool = False) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        loop: Plan,
+        times_s: Array,
+        *,
+        last: bool = False,
+        steady: bool = False,
+    ) -> None:
         """`loop` is a plan for the ledger's users; its water levels are the reference.
 
         What it draws ahead of the average is kept back for the next lap, unless this is the `last`.
+        Making up for slots that overdraw is left to later replans, unless it is that or `steady`.
         """
         scenario = ledger.scenario
         self._ledger, self._loop, self._times_s, self._last = ledger, loop, times_s, last
+        self._thorough = last or steady
         kernels, self.slots = backend.choose(can_wait=False), len(times_s)
         self._problem = problem = Problem(scenario, kernels, may_stand=False)
         users_m = ledger.predicted_m(times_s) if ledger.velocities_mps.any() else None
@@ -150,14 +160,14 @@ class Shares:
         ledger, scenario, path = self._ledger, self._ledger.scenario, self._problem.scaled(path_m)
         # Exact shadows for each slot's users would cost more than a forecast of them is worth.
         costs = self.links.survey(path) if ledger.velocities_mps.any() else self.links.costs(path)
-        filled = self._filled(path_m, costs, _REFILLS)
-        if not filled.overdrawn:
+        filled = self._filled(path_m, costs, _REFILLS * self._thorough)
+        if not (filled.overdrawn and self._thorough):
             return filled
         # The best slots keep coming first, as on the way home. An even output then loses least.
         output_w = average_w(scenario) + ledger.spare_j / (self.slots * scenario.slot_s)
         peak_w = min(output_w, scenario.peak_power_w or np.inf)
         capped = ledger._replace(scenario=replace(scenario, peak_power_w=peak_w))
-        even = Shares(capped, self._loop, self._times_s, self._last)._filled(path_m, costs, 0)
+        even = Shares(capped, self._loop, self._times_s, last=self._last)._filled(path_m, costs, 0)
         return max(filled, even, key=lambda each: each.bits.min())
 
     def _filled(self, path_m: Array, costs: Array, refills: int) -> _Filled:
@@ -168,13 +178,14 @@ class Shares:
         used = power_w.sum(axis=1).cumsum() / (allowed_w + ledger.spare_j / scenario.slot_s)
         cut = int(used.argmax()) + 1
         overdrawn = bool(used[cut - 1] > _HARMLESS_OVERDRAFT)
+        power_w[:cut] /= max(used[cut - 1], 1.0)
         if not (overdrawn and refills and cut < self.slots):
             sent = Slots(path_m, within_means(scenario, power_w, ledger.spare_j), band_share)
             return _Filled(sent, self._bits_after(sent, costs), overdrawn)
-        first = Slots.of(Slots(path_m, power_w / used[cut - 1], band_share), slice(cut))
+        first = Slots.of(Slots(path_m, power_w, band_share), slice(cut))
         bits = self._bits_after(first, costs[:, :cut])
         after = ledger._replace(surplus_bits=bits - bits.mean(), spare_j=0.0)
-        rest = Shares(after, self._loop, self._times_s[cut:], self._last)
+        rest = Shares(after, self._loop, self._times_s[cut:], last=self._last)
         rest.resume(self)
         later = rest._filled(path_m[cut:], np.ascontiguousarray(costs[:, cut:]), refills - 1)
         return _Filled(first.then(later.sent), later.bits + bits.mean(), later.overdrawn)
