@@ -68,3 +68,14 @@ def test_a_raised_limit_and_a_reboot_elsewhere_are_noticed(flight):
     sitl.boot((47.398282, 8.545594, 489.4))
     flight.until_it_says("standby: ready")
     assert "origin: 47.39828" in flight.log
+
+
+def test_a_site_about_another_origin_stays_where_it_is_on_the_ground(flight):
+    sitl = flight.sitl
+    east_of_here, south_of_here = sitl.lat_lon(50, 0), sitl.lat_lon(0, -30)
+    flight.start(fence=str([list(corner) for corner in BOX_M]), origin=list(east_of_here))
+    planner = flight.nodes["planner"]
+    flight.until(lambda: "x -10 to 110, y -40 to 40" in planner.output, "the shifted fence")
+    sitl.power_off()
+    sitl.boot((*south_of_here, 489.4))
+    flight.until(lambda: "x -10 to 110, y -10 to 70" in planner.output, "the shift after a reboot")

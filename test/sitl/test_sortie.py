@@ -39,7 +39,7 @@ def fly_a_sortie(flight, scenario):
     sitl = flight.sitl
     flight.engage()
     began_s, home_m = sitl.time_s, sitl.position_m
-    flight.until_it_says("landing", timeout_s=600)
+    flight.until_it_says("at home", "planner", timeout_s=600)
     home_s, charge = sitl.time_s - began_s, []
 
     def landed():
@@ -71,7 +71,9 @@ def test_the_example_flies_from_engage_to_disarmed_at_home(flight):
     flight.launch(path)
     home_s, charge = fly_a_sortie(flight, scenario)
     if flight.sitl.is_px4:
-        assert 0.8 * settings["endurance_s"] < home_s < settings["endurance_s"] + 5
+        assert (
+            0.9 * settings["endurance_s"] < home_s < settings["endurance_s"] + 5
+        )  # and the arming
         assert charge > 0.2
     else:
         assert 0 <= charge - settings["battery_reserve"] < 0.1
@@ -80,7 +82,7 @@ def test_the_example_flies_from_engage_to_disarmed_at_home(flight):
 def test_px4_comes_home_on_its_battery_and_then_flies_again_until_called_back(px4):
     sitl, (_, settings) = px4.sitl, example(px4.sitl)
     scenario = hold_the_site(sitl, settings)
-    sitl.set(SIM_BAT_DRAIN=200.0, SIM_BAT_MIN_PCT=0.0, CBRK_SUPPLY_CHK=0)  # one that runs out
+    sitl.set(SIM_BAT_DRAIN=200.0, SIM_BAT_MIN_PCT=0.0)  # one that runs out
     px4.start(users_m=[(90, -10), (80, 70)], margin_m=5, altitude_m=20, battery_reserve=0.3)
     assert 0.3 <= fly_a_sortie(px4, scenario)[1] < 0.45
 

@@ -213,6 +213,9 @@ def test_it_lands_at_rest_over_home_and_can_fly_again(rig):
     rig.target_mps = np.zeros(3)
     rig.run(1)
     assert rig.status.state == "following"  # first not at rest, and now not there
+    rig.bridge.course = Course(np.array([np.add(rig.target_m[:2], (2, 0))] * 2), 4.0, 3.0)
+    rig.run(1)
+    assert rig.status.state == "following"  # it may yet settle
     rig.bridge.course = Course(np.array([rig.target_m[:2]] * 2), 4.0, 3.0)
     rig.run_until("landing", within_s=0.1)
     assert not rig.bridge.in_control

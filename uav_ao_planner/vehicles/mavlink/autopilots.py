@@ -33,6 +33,8 @@ class Autopilot:
     # PX4 allows OFFBOARD only while setpoints arrive, and lifts off on them. ArduCopter stays on
     # the ground without a takeoff command, and a setpoint would cut that takeoff short.
     streams_first: bool
+    # A vehicle further behind its setpoint cannot keep up. PX4 trails while it learns the drag.
+    trails_by_m: float
 
     def mode_name(self, custom_mode: int) -> str:
         """Return a mode's usual name."""
@@ -73,6 +75,7 @@ PX4 = Autopilot(
     },
     rates_hz={},
     streams_first=True,
+    trails_by_m=4.5,
 )
 
 ARDUCOPTER = Autopilot(
@@ -105,6 +108,7 @@ ARDUCOPTER = Autopilot(
     },
     rates_hz={33: 5, 193: 2},  # GLOBAL_POSITION_INT, EKF_STATUS_REPORT
     streams_first=False,
+    trails_by_m=2.5,
 )  # fmt: skip
 
 _ROTORCRAFT = (

@@ -26,7 +26,8 @@ _LEAST_BRAKE_MPS2 = 1.0
 _ROUNDING = 1.001  # the autopilot's parameters are float32
 _MEMORY_S = 30.0
 _SPARSE_MEMORY_S = 2.0
-_OVER_HOME_M, _AT_REST_MPS = 5.0, 1.0
+# Land mode comes down wherever it begins. In metres and m/s: what we wait for, and what will do.
+_SETTLED, _OVER_HOME, _SETTLING_S = (0.7, 0.4), (5.0, 1.0), 8.0
 # A planner that still says `home` from the last sortie needs a moment to see the next one begin.
 _NEW_SORTIE_S = 6.0
 
@@ -60,6 +61,7 @@ class Bridge:
         self._survey: Survey | None = None
         self._engagement: Engagement | None = None
         self._excess: dict[str, tuple[float, float]] = {}  # when a setpoint broke a limit, and how
+        self._home_since_s = math.inf
         self._judged: tuple[Course | None, Any, str] = (None, None, "")
 
     @property
@@ -224,16 +226,16 @@ class Bridge:
         return Bounds(speed * pace, accel * pace**2, climb * pace, descent * pace)
 
     def _should_land(self, engagement: Engagement, time_s: float) -> bool:
-        motion = self.telemetry.motion
-        if not (engagement.flying and motion and self.is_home):
+        motion, flown_s = self.telemetry.motion, time_s - engagement.flying_since_s
+        if not (self.is_home and engagement.flying and flown_s > _NEW_SORTIE_S):
+            self._home_since_s = math.inf
             return False
-        if math.hypot(*motion.velocity_mps[:2]) > _AT_REST_MPS or not self.telemetry.located(
-            time_s
-        ):
+        self._home_since_s = min(self._home_since_s, time_s)
+        if not (motion and self.telemetry.located(time_s)):
             return False
-        if self.course and math.dist(self.course.path_m[-1], motion.position_m[:2]) > _OVER_HOME_M:
-            return False
-        return time_s - engagement.flying_since_s > _NEW_SORTIE_S
+        near_m, slow_mps = _SETTLED if time_s - self._home_since_s < _SETTLING_S else _OVER_HOME
+        miss_m = math.dist(self.course.path_m[-1], motion.position_m[:2]) if self.course else 0.0
+        return miss_m <= near_m and math.hypot(*motion.velocity_mps[:2]) <= slow_mps
 
     def _excesses(self, survey: Survey, time_s: float) -> list[str]:
         found = []

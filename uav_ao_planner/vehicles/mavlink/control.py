@@ -78,6 +78,7 @@ class Engagement:
         self._armed_s = -math.inf  # when we armed it
         self._target_is_ours = False
         self._ground_m = 0.0
+        stream.trail.slack_m = self._autopilot.trails_by_m
         stream.hold(self._motion, time_s, "starting")
 
     @property

@@ -43,7 +43,7 @@ class Stream:
         self._brake_from = Setpoint(np.zeros(3), np.zeros(3), np.zeros(3), 0.0)
         self._brake_from_s = 0.0
         self._joined = self._jumped = False
-        self._trail = Trail()
+        self.trail = Trail()
 
     def offer(self, setpoint: Setpoint, time_s: float) -> None:
         """Take the follower's newest setpoint, or raise InputError for one no vehicle can fly."""
@@ -59,7 +59,7 @@ class Stream:
             # A message that is late looks like a jump too.
             self._jumped |= jump_m > _JUMP_M + SETPOINT_TIMEOUT_S * math.hypot(*last.velocity_mps)
         self._offered, self._offered_s = setpoint, time_s
-        self._trail.add(setpoint, time_s)
+        self.trail.add(setpoint, time_s)
 
     def obstacle(self, vehicle: Motion | None, time_s: float, reach_m: float = JOIN_M) -> str:
         """Say why the follower's setpoint cannot be flown, or nothing if it can."""
@@ -91,9 +91,9 @@ class Stream:
         if self._jumped:
             last, self._joined, self._jumped = _at(vehicle) if vehicle else last, False, False
         if not self._joined:
-            self._trail.skip_to_newest()
+            self.trail.skip_to_newest()
         vehicle_m = vehicle.position_m if vehicle and self._joined else None
-        target = self._trail.next(vehicle_m, time_s, step_s, Limits(*bounds[:2]))
+        target = self.trail.next(vehicle_m, time_s, step_s, Limits(*bounds[:2]))
         if not self._joined:
             last = _towards(target, last, bounds, step_s)
             self._joined = _near(target, last) or bool(vehicle and _near(target, _at(vehicle)))

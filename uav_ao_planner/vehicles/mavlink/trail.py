@@ -14,8 +14,7 @@ import numpy as np
 from uav_ao_planner.flight.follow.motion import Limits, Setpoint
 from uav_ao_planner.model.arrays import Array
 
-# Playback slows once the vehicle is this far behind, and would stand still at the second.
-_SLOWING_M, _STANDING_M = 2.5, 6.0
+_SLOWING_M = 3.5  # playback would stand still for a vehicle this far beyond the slack
 _SLOWEST, _FASTEST = 0.05, 2.0
 _CATCH_UP_S = 2.0
 _SPACING_S, _MOST_SETPOINTS = 0.04, 3000
@@ -30,6 +29,7 @@ class Trail:
     """The follower's setpoints that the vehicle has yet to pass. Its height never waits."""
 
     def __init__(self) -> None:
+        self.slack_m = math.inf  # how far behind the vehicle may be before playback slows
         self._setpoints: deque[tuple[float, Setpoint]] = deque(maxlen=_MOST_SETPOINTS)
         self._lag_s, self._rate = 0.0, 1.0
 
@@ -59,7 +59,7 @@ class Trail:
         room = min(limits.speed_mps / speed_mps, math.sqrt(limits.accel_mps2 / accel_mps2))
         wanted = max(min(1 + self._lag_s / _CATCH_UP_S, _FASTEST, room), 1.0)
         if vehicle_m is not None and (gap_m := position - vehicle_m[:2]) @ velocity > 0:
-            share = (_STANDING_M - math.hypot(*gap_m)) / (_STANDING_M - _SLOWING_M)
+            share = 1 - (math.hypot(*gap_m) - self.slack_m) / _SLOWING_M
             wanted = max(wanted * min(share, 1.0), _SLOWEST)
         most = limits.accel_mps2 * step_s / speed_mps
         self._rate = rate = min(max(wanted, self._rate - most), self._rate + most)
