@@ -262,6 +262,9 @@ def test_at_the_end_of_a_sortie_it_finishes_the_way_home_and_lands_gently(launch
     assert heights_m(down)[-1] == pytest.approx(ground_m - 1, abs=0.1)
     assert_smooth(rig.commands)
 
+    coast(rig, TICK_S, (0, 0, 0.2))  # an estimate is noisy on the ground too
+    assert rig.follower.phase is Phase.LANDED
+
     rig.follower.sortie_is_over = False
     rig.accept(shuttle(200.0, from_m=(6, 0)))
     fly_over_ground(rig, 20, ground_m)

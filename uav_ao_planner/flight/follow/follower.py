@@ -229,7 +229,7 @@ class Follower:
             return Phase.STANDING_BY
         if self._landing and vehicle:
             down = height.has_landed(setpoint.position_m[2], vehicle, self._ground_m)
-            return Phase.LANDED if down else Phase.LANDING
+            return Phase.LANDED if down or self.phase is Phase.LANDED else Phase.LANDING
         if self._adrift:
             return Phase.ADRIFT
         if abs(self._reached_altitude_m - self._altitude_m) > AT_ALTITUDE_M:
