@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import importlib.util
 import os
 import shutil
@@ -14,7 +15,7 @@ import warnings
 from functools import cache
 from pathlib import Path
 
-from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, SIDE_KERNELS, Kernels
 
 _lock = threading.Lock()
 _compiled: Kernels | None = None
@@ -54,14 +55,25 @@ def compile_in_background() -> None:
 
 
 @cache
-def compiled_kernels(folder: Path | None = None) -> Kernels:
+def compiled_kernels(folder: Path | None = None, both_cores: bool = True) -> Kernels:
     """Return the numba kernels, from the cache in `folder` or the usual one, or compiled now."""
     from uav_ao_planner.solver.kernels.cache import COMPLETE, cache_folder
     from uav_ao_planner.solver.kernels.numba.build import build
 
     folder = folder or cache_folder()
+    fresh = folder is not None and not (folder / COMPLETE).exists()
+    if folder and fresh and both_cores and (os.cpu_count() or 1) > 1:
+        with (
+            contextlib.suppress(OSError),
+            _child(folder, f"build(folder, {SIDE_KERNELS})") as child,
+        ):
+            try:
+                build(folder, set(Kernels._fields) - set(SIDE_KERNELS))
+                child.communicate()  # whatever it failed to save is compiled below
+            finally:
+                child.kill()
     kernels = build(folder)
-    if folder is not None and not (folder / COMPLETE).exists():
+    if folder and fresh:
         (folder / COMPLETE).touch()
     return kernels
 
@@ -107,18 +119,23 @@ def _passing_folder() -> Path:
 
 
 def _compile_in_a_child(folder: Path) -> str:
-    """Return why it failed, if it did."""
-    root = str(Path(__file__).resolve().parents[2])
-    program = (
-        f"import os, pathlib, sys; sys.path[:] = {[root, *sys.path]!r};"
-        f"hasattr(os, 'nice') and os.nice(10); from {__name__} import compiled_kernels;"
-        "compiled_kernels(pathlib.Path(sys.argv[1]))"
-    )
-    quiet, command = subprocess.DEVNULL, [sys.executable, "-c", program, str(folder)]
-    child = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE)
+    """Return why it failed, if it did. It leaves the other cores to the flight."""
+    child = _child(folder, "hasattr(os, 'nice') and os.nice(10); compiled_kernels(folder, False)")
     atexit.register(_stop, child)
     lines = child.communicate()[1].decode(errors="replace").strip().splitlines()
     return (lines or [f"exit code {child.returncode}"])[-1] if child.returncode else ""
+
+
+def _child(folder: Path, statement: str) -> subprocess.Popen[bytes]:
+    root = str(Path(__file__).resolve().parents[2])
+    program = (
+        f"import os, pathlib, sys; sys.path[:] = {[root, *sys.path]!r};"
+        f"from {__name__} import compiled_kernels;"
+        f"from {__package__}.kernels.numba.build import build;"
+        f"folder = pathlib.Path(sys.argv[1]); {statement}"
+    )
+    quiet, command = subprocess.DEVNULL, [sys.executable, "-c", program, str(folder)]
+    return subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE)
 
 
 def _stop(child: subprocess.Popen[bytes]) -> None:

@@ -51,3 +51,5 @@ class Kernels(NamedTuple):
 
 
 NUMPY_KERNELS = Kernels()
+# These take about half of the compiling, and the others do not call them.
+SIDE_KERNELS = ("tours", "fit_levels", "excess", "fly", "fly_round", "schedule", "centred")

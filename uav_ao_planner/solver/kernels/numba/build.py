@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib
 import inspect
 import pkgutil
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import types
-from numba.core import caching
+from numba.core import caching, config
 
 from uav_ao_planner.model import limits
 from uav_ao_planner.model.airspace import router
@@ -40,8 +41,8 @@ for _record in (Shapes, Workspace, Water, Handicap):
     _TYPES[_record.__name__] = types.BaseTuple.from_types([_TYPES[n] for n in _names], _record)
 
 
-def build(folder: Path | None) -> Kernels:
-    """Return the kernels, read from `folder` or else compiled and, if there is one, saved there."""
+def build(folder: Path | None, names: Collection[str] = Kernels._fields) -> Kernels:
+    """Return the kernels, with those named ready: from `folder`, or compiled and saved there."""
     twins = _twins()
     table = Kernels(*(twins[function] for function in NUMPY_KERNELS))
     entries: list[Any] = list(table)
@@ -49,10 +50,17 @@ def build(folder: Path | None) -> Kernels:
         entry.targetoptions["no_cpython_wrapper"] = False
         if folder is not None:
             entry._cache = _cache_in(folder)(entry.py_func)
-    for entry in (entry for entry in entries if not entry.overloads):
-        names = [each.annotation for each in inspect.signature(entry.py_func).parameters.values()]
-        entry.compile(tuple(_TYPES[name] for name in names))
-        entry.disable_compile()
+    # LLVM's lowest level still vectorises, and its code for these loops is the fastest.
+    usual = config.OPT
+    config.OPT = type(usual)(1)
+    try:
+        for name, entry in zip(table._fields, entries, strict=True):
+            if name in names and not entry.overloads:
+                arguments = inspect.signature(entry.py_func).parameters.values()
+                entry.compile(tuple(_TYPES[each.annotation] for each in arguments))
+                entry.disable_compile()
+    finally:
+        config.OPT = usual
     return table
 
 
