@@ -1,22 +1,8 @@
 """What the tests of exports and pictures share."""
 
-import csv
-import json
-from dataclasses import replace
-from pathlib import Path
-from xml.etree import ElementTree
-
 import numpy as np
-import pytest
 
-from uav_ao_planner.files.plots.figures import plot_flight, plot_plan
-from uav_ao_planner.files.read.scenarios import load_plan
-from uav_ao_planner.files.read.text import FileWarning
-from uav_ao_planner.files.read.users import read_users
-from uav_ao_planner.files.write.exports import export_plan
-from uav_ao_planner.flight.simulate.records import Flight
 from uav_ao_planner.model.geodesy import to_local_m
-from uav_ao_planner.model.plan import checked_plan
 
 IDS = ("007", "=1+1", '<b>&"a,b"', r"$\frac$ 张三", "1e3")
 

@@ -66,7 +66,7 @@ class _User:
         return alike
 
     def unexplained_db(self, read_db: float) -> float:
-        """Return how far a reading is from all that the model gave lately: its stamp may be late."""
+        """Return how far a reading is from all the model gave lately: its stamp may be late."""
         return max(min(self._lately_db) - read_db, read_db - max(self._lately_db), 0.0)
 
 
@@ -191,7 +191,9 @@ class LinkLearner:
         }
         self._fitted_s, self._surprised = self._now_s, False
         tables = {
-            name: np.array(user.rows) for name, user in self._users.items() if len(user.rows) > 2 and user.steadiness >= _LEAST_STEADINESS
+            name: np.array(user.rows)
+            for name, user in self._users.items()
+            if len(user.rows) > 2 and user.steadiness >= _LEAST_STEADINESS
         }
         if tables:
             users = [Readings(*table[table[:, 0].argsort()].T) for table in tables.values()]
