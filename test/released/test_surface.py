@@ -33,8 +33,9 @@ def test_arrays_keep_their_shapes():
     assert plan.status in ("converged", "iteration_limit", "time_limit")
 
 
-def test_a_released_plan_opens_whole():
-    saved = json.loads((RELEASED / "plan_28f5483.json").read_text())
+@pytest.mark.parametrize("name", ["28f5483", "format_1", "format_2_town", "format_2_map"])
+def test_a_released_plan_opens_whole(name):
+    saved = json.loads((RELEASED / f"plan_{name}.json").read_text())
     again = Plan.from_dict(saved).to_dict()
     for key in ("rates_bps", "min_rate_bps"):
         assert again.pop(key) == pytest.approx(saved.pop(key), rel=1e-9)

@@ -124,8 +124,8 @@ class _Borders:
         leg, edge = self._near(np.abs(away) - radii, _EDGES, _EDGE_STEPS)
         exact = np.isin(leg, (0, self._problem.slots - 1)) & self._pinned | self._exact
         if (at := ~exact & (relative.imag[leg, edge] > -1e-9)).any():
-            ends = (end[edge[at]] for end in _carried_past_nooks(tails, heads))
-            self._clear_of_strips(leg[at], *ends, radii[edge[at]])
+            first, last = (end[edge[at]] for end in _carried_past_nooks(tails, heads))
+            self._clear_of_strips(leg[at], first, last, radii[edge[at]])
         if exact.any():
             leg, edge = leg[exact], edge[exact]
             # A leg that lies on an edge begins on its open side, the left.
