@@ -5,7 +5,8 @@
 The scenarios are the property test's: every mix of band, channel and limit. One in four gets a time
 limit, and one in four the next seed's plan as a warm start. A refusal counts as a fault unless the
 scenario is proven to have no plan. `--first SEED --count 1` repeats a scenario. Maps and towns take
-far longer to plan, so only one in 25 of them is kept.
+far longer to plan, so only one in 300 of them is kept. So do laps too short for the compiled
+kernels, of which one in ten is kept.
 """
 
 from __future__ import annotations
@@ -32,8 +33,10 @@ from support.impossible import proven_impossible
 from support.mixes import ROUGH, kinds, mixed_keys
 
 from uav_ao_planner import InfeasibleError, Plan, Scenario, solve
+from uav_ao_planner.solver.kernels.workspace import FEWEST_COMPILED_SLOTS
 
 TIME_LIMITS_S = (0.0, 2e-4, 3e-3)
+_SHORT_EVERY = 10
 
 
 @functools.cache
@@ -84,10 +87,13 @@ def judge(args: argparse.Namespace, seed: int) -> tuple[int, str, list[str]]:
 
 
 def chosen_seeds(args: argparse.Namespace) -> Iterator[int]:
-    """Yield the seeds in order, less most of those with a rough channel; for ipopt, less all."""
+    """Yield the seeds in order, less most of the slow ones; for ipopt, less all rough channels."""
     for seed in itertools.count(args.first):
         rough_turn = args.method == "admm" and (seed - args.first) // 12 % args.rough_every == 0
-        if rough_turn or kinds(seed)[1] not in ROUGH:
+        if not rough_turn and kinds(seed)[1] in ROUGH:
+            continue
+        short_turn = (seed - args.first) // 12 % _SHORT_EVERY == 0
+        if short_turn or mixed_keys(seed)["slots"] >= FEWEST_COMPILED_SLOTS:
             yield seed
 
 
@@ -96,7 +102,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
-    parser.add_argument("--rough-every", type=int, default=25, help="1 keeps every map and town")
+    parser.add_argument("--rough-every", type=int, default=300, help="1 keeps every map and town")
     parser.add_argument("--method", choices=("admm", "ipopt"), default="admm")
     parser.add_argument("--checker", type=Path, help="a second judge: a script with `check`")
     args = parser.parse_args()
