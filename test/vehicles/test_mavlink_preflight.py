@@ -65,6 +65,15 @@ def test_a_fence_set_later_counts_and_one_switched_off_does_not(rig):
     assert rig.status == READY
 
 
+def test_a_plan_that_comes_just_after_engage_still_stops_the_start_up(rig):
+    fence(rig, fence=ELL_M)
+    assert rig.engage() == ""
+    rig.bridge.course = course((200, 20))
+    rig.run(5)
+    assert "called off; the plan crosses" in rig.status.detail
+    assert not rig.copter.armed
+
+
 def test_a_plan_that_leaves_the_fence_in_flight_is_a_warning(rig):
     fence(rig, radius_m=100.0)
     rig.fly(velocity_mps=(0, 0, 0))

@@ -109,6 +109,9 @@ class Bridge:
         if self._auto_engage:
             self.engage(time_s, _AUTO_PATIENCE_S)
         if self._engagement:
+            # The plan, or a change of the fence, may reach us just after `engage`.
+            if self._survey and self._engagement.before_arming and self._conflict(self._survey):
+                self._engagement.release("the start-up was called off", to_hold_mode=False)
             if self._should_land(self._engagement, time_s):
                 self._engagement.land(time_s)
             self._engagement.update(time_s, self._bounds)

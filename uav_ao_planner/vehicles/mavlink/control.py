@@ -87,6 +87,11 @@ class Engagement:
         return self.state in (State.FOLLOWING, State.HOLDING)
 
     @property
+    def before_arming(self) -> bool:
+        """Whether the motors are off, and we have yet to ask for them."""
+        return self.state in (State.PRIMING, State.SETTING_MODE) and not self._armed
+
+    @property
     def autopilot_said(self) -> list[str]:
         """The autopilot's warnings from about the time of the release."""
         return self._survey.reports.said_about(self._released_s)
