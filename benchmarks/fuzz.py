@@ -31,6 +31,7 @@ import numpy as np
 from support import oracle
 from support.impossible import proven_impossible
 from support.mixes import ROUGH, kinds, mixed_keys
+from support.scenarios import random_keys
 
 from uav_ao_planner import InfeasibleError, Plan, Scenario, solve
 from uav_ao_planner.solver.kernels.workspace import FEWEST_COMPILED_SLOTS
@@ -93,7 +94,7 @@ def chosen_seeds(args: argparse.Namespace) -> Iterator[int]:
         if not rough_turn and kinds(seed)[1] in ROUGH:
             continue
         short_turn = (seed - args.first) // 12 % _SHORT_EVERY == 0
-        if short_turn or mixed_keys(seed)["slots"] >= FEWEST_COMPILED_SLOTS:
+        if short_turn or random_keys(seed)["slots"] >= FEWEST_COMPILED_SLOTS:
             yield seed
 
 

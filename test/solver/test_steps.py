@@ -1,5 +1,7 @@
 """Each convex step against CVXPY."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.scenarios import paper
@@ -120,3 +122,10 @@ def test_a_radial_channel_s_table_agrees_with_its_formula(kernels, environment):
     problem = Problem(paper(users=users, environment=environment), kernels)
     path = np.random.default_rng(0).normal(0, 2, (2, 100))
     np.testing.assert_allclose(problem.links.survey(path), problem.links.costs(path), rtol=3e-3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_dry_slots_under_a_huge_peak_do_not_overflow():
+    scenario = paper(users=WEIGHTED, slots=5, path_loss_exponent=6, total_power_w=1e6)
+    plan = solve_admm(replace(scenario, peak_power_w=3e5), kernels=NUMPY_KERNELS)
+    assert plan.min_rate_bps > 0

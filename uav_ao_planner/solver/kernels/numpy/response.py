@@ -59,7 +59,7 @@ def respond(
         slope = (wet + spread * (outlay - bill)).sum(axis=0) + 1e-300
         heights, over = 1.0 / prices, bill / prices - peak
         off = (np.abs(over) > tolerance * peak) & ((prices > 1.0) | (over > 0.0))
-        off &= np.minimum(high - low, np.abs(over) / slope) > 1e-14 * heights
+        off &= (high - low > 1e-14 * heights) & (np.abs(over) > 1e-14 * heights * slope)
         if not off.any():
             break
         low, high = np.where(over < 0.0, heights, low), np.where(over > 0.0, heights, high)
