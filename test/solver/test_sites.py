@@ -127,7 +127,9 @@ def test_whatever_the_pull_the_copy_of_the_path_stays_allowed(seed, kernels):
     run.run(0.0, np.inf, 2)
     for _ in range(12):
         run.work.pull[MOMENT:] = run.work.pull[MASS] * rng.normal(size=(2, 1)) * 30
-        kernels.advance(run.work, 0.0, 3, 0.0)
+        run.work.probe[:] = run.path
+        kernels.trajectory_step(run.work, 1.0, 0.0, 3)
+        assert not run.hopeless  # or no sweep would have run
         guide_m = problem.metres(run.work.splits[PLACE, :2].copy())
         assert stray_m(keys, closed(guide_m), 3) < 1e-6
 
