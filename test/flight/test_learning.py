@@ -115,3 +115,13 @@ def test_a_new_model_starts_afresh():
     learner, _, planned = fly(truth, laps=1)
     assert planned[-1] is not MODEL
     assert learner.corrected(truth) is truth and learner.error_db is None
+
+
+def test_a_user_who_has_left_is_forgotten_and_one_who_is_only_silent_is_not():
+    everyone = paper()
+    rest = everyone.with_users(everyone.user_ids[1:], everyone.users_m[1:], everyone.weights[1:])
+    learner, place_m = LinkLearner(), np.zeros(2)
+    learner.observe(everyone, 0.0, place_m, dict.fromkeys(everyone.user_ids, -105.0))
+    learner.observe(rest, 400.0, place_m, {"u5": -105.0})
+    learner.corrected(rest)
+    assert set(learner._users) == set(rest.user_ids)

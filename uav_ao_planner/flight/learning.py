@@ -31,7 +31,8 @@ _MOST_LATE = 6
 # Readings are kept this far apart, or closer while there are few.
 _SPACING_S, _FEW = 0.95, 30
 _MOST_READINGS, _MOST_USERS = 1500, 1000
-_FORGOTTEN_S = 3600.0
+# A user's readings go this long after the last one, and sooner if the user has left.
+_FORGOTTEN_S, _LEFT_S = 3600.0, 300.0
 # Between fits, unless a reading surprises; and in any case, so that a crowd leaves time to plan.
 _REFIT_S, _PAUSE_PER_USER_S = 4.5, 0.02
 # The contest of the forecasts: the size of an ordinary miss, how long a result counts, and the
@@ -183,11 +184,12 @@ class LinkLearner:
         self._in_use = self._fit is not None and lead > needed
 
     def _refit(self, scenario: Scenario) -> None:
+        present = set(scenario.user_ids)
         recent = sorted(self._users.items(), key=lambda item: -item[1].rows[-1][0])
         self._users = {
             name: user
             for name, user in recent[: max(_MOST_USERS, len(scenario.user_ids))]
-            if user.rows[-1][0] > self._now_s - _FORGOTTEN_S
+            if user.rows[-1][0] > self._now_s - (_FORGOTTEN_S if name in present else _LEFT_S)
         }
         self._fitted_s, self._surprised = self._now_s, False
         tables = {
