@@ -94,5 +94,6 @@ def _no_loop(keys, site):
         np.concatenate(bounds),
         bounds=free,
         method="highs",
+        options={"time_limit": 60},
     )
     return answer.status == 2
