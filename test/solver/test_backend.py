@@ -110,6 +110,7 @@ print(solve(scenario).status, backend.active_name(), "numba" in sys.modules)
 def test_the_compile_command_names_the_cache_or_its_lack():
     kernels_named("numba")
     program = "from uav_ao_planner.cli.main import main; print(main(['compile']))"
-    assert printed(program)[0][-2:] == [str(cache.cache_folder()), "0"]
+    folder = cache.cache_folder()
+    assert printed(program, NUMBA_CACHE_DIR=str(folder.parent))[0][-2:] == [str(folder), "0"]
     words, error = printed(program, NUMBA_CACHE_DIR=f"{os.devnull}/cache")
     assert words == ["2"] and "NUMBA_CACHE_DIR" in error
