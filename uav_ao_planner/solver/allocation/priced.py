@@ -13,7 +13,7 @@ from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.workspace import Handicap, Water
 
 _NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
-# As in water-filling.
+# Below this SNR, level - cost loses its digits.
 _WEAKEST_SNR = 1e-6
 # Under a cap, a weak signal makes the rates a staircase in the levels. So it is fitted at no less
 # than the first of these SNRs while the path moves, and then at the others for a schedule.
@@ -50,13 +50,13 @@ class PricedFilling(Allocator):
         for snr in _WEAKEST_CAPPED_SNRS[1:] if self._boost > 1.0 else ():
             self._strengthen(costs.min(axis=1), snr)
             self._fit(costs, _WARMTH, _ROUGH_GAP)
-        if self.supply.shared:
-            self._fit(costs, (_WARMTH * _LAST_WARMTH) ** 0.5, _ROUGH_GAP)
-        gap = _EXACT_SHARED_GAP if self.supply.shared else _EXACT_GAP
+        if not self.supply.shared:
+            return self._fit(costs, 0.0, _EXACT_GAP)
+        self._fit(costs, (_WARMTH * _LAST_WARMTH) ** 0.5, _ROUGH_GAP)
         # The colder, the nearer the optimum, but the harder it is to make the rates equal.
-        for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1])[: 1 + 3 * self.supply.shared]:
-            rate = self._fit(costs, warmth, gap)
-            if self._memory.item(ERROR) < 10 * gap:
+        for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1]):
+            rate = self._fit(costs, warmth, _EXACT_SHARED_GAP)
+            if self._memory.item(ERROR) < 10 * _EXACT_SHARED_GAP:
                 break
         return rate
 
