@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import atexit
-import contextlib
 import importlib.util
 import os
 import shutil
@@ -15,7 +14,11 @@ import warnings
 from functools import cache
 from pathlib import Path
 
-from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, SIDE_KERNELS, Kernels
+from uav_ao_planner.model.errors import PlannerError
+from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
+
+# A compiler in the background leaves the processor to the flight.
+_NICENESS = 10
 
 _lock = threading.Lock()
 _compiled: Kernels | None = None
@@ -38,7 +41,7 @@ def choose(can_wait: bool) -> Kernels:
     """Return the fastest kernels, or the fastest that are ready unless the caller can wait."""
     if _compiled is None and not _numpy_only:
         if can_wait and _loader is None:
-            _load()
+            _make_ready(urgent=True)
         else:
             compile_in_background()
     return NUMPY_KERNELS if _numpy_only or _compiled is None else _compiled
@@ -50,41 +53,29 @@ def compile_in_background() -> None:
     if _loader is None and _compiled is None and not _numpy_only:
         if importlib.util.find_spec("numba") is None:
             return use_numpy()
-        _loader = threading.Thread(target=_fill_cache_and_load, daemon=True)
+        atexit.register(_stop, None)
+        _loader = threading.Thread(target=_make_ready, daemon=True)
         _loader.start()
 
 
 @cache
-def compiled_kernels(folder: Path | None = None, both_cores: bool = True) -> Kernels:
-    """Return the numba kernels, from the cache in `folder` or the usual one, or compiled now."""
-    from uav_ao_planner.solver.kernels.cache import COMPLETE, cache_folder
-    from uav_ao_planner.solver.kernels.numba.build import build
-
-    folder = folder or cache_folder()
-    fresh = folder is not None and not (folder / COMPLETE).exists()
-    if folder and fresh and both_cores and (os.cpu_count() or 1) > 1:
-        with (
-            contextlib.suppress(OSError),
-            _child(folder, f"build(folder, {SIDE_KERNELS})") as child,
-        ):
-            try:
-                build(folder, set(Kernels._fields) - set(SIDE_KERNELS))
-                child.communicate()  # whatever it failed to save is compiled below
-            finally:
-                child.kill()
-    kernels = build(folder)
-    if folder and fresh:
-        (folder / COMPLETE).touch()
-    return kernels
+def compiled_kernels() -> Kernels:
+    """Return the numba kernels, from the cache or compiled now."""
+    return _loaded(_built(urgent=True))
 
 
-def _load(*folder: Path) -> None:
+def _make_ready(urgent: bool = False) -> None:
     global _compiled
+    if importlib.util.find_spec("numba") is None:
+        return use_numpy()
+    try:
+        built = _built(urgent)
+    except (OSError, PlannerError) as error:
+        return _give_up(f"the kernels could not be compiled to disk: {error}")
     with _lock:
-        if _compiled is not None or _numpy_only:
-            return
         try:
-            _compiled = compiled_kernels(*folder)
+            if _compiled is None and not _numpy_only:
+                _compiled = _loaded(built)
         except ImportError:
             use_numpy()
         except Exception as error:  # an old or mismatched numba fails in many ways
@@ -97,19 +88,38 @@ def _give_up(reason: str) -> None:
     use_numpy()
 
 
-def _fill_cache_and_load() -> None:
-    """Compile in another process, since compiling here would hold the GIL for seconds."""
-    from uav_ao_planner.solver.kernels.cache import cache_folder
+@cache
+def _loaded(built: bytes) -> Kernels:
+    from uav_ao_planner.solver.kernels.numba.load import load
 
-    try:
-        folder = cache_folder() or _passing_folder()
-        failure = _compile_in_a_child(folder)
-    except OSError as error:
-        failure = str(error)
-    if failure:
-        _give_up(f"the kernels could not be compiled to disk: {failure}")
-    else:
-        _load(folder)
+    return load(built)
+
+
+def _built(urgent: bool) -> bytes:
+    """Return the cache's content. If there is none, another process compiles it."""
+    from uav_ao_planner.solver.kernels.cache import cache_folder, read
+
+    folder = cache_folder() or _passing_folder()
+    if built := read(folder):
+        return built
+    root = str(Path(__file__).resolve().parents[2])
+    program = (
+        f"import os, pathlib, sys; sys.path[:] = {[root, *map(str, sys.path)]!r};"
+        f"hasattr(os, 'nice') and os.nice({0 if urgent else _NICENESS});"
+        f"from {__package__}.kernels.numba.build import build;"
+        f"from {__package__}.kernels.cache import write;"
+        "write(pathlib.Path(sys.argv[1]), build()); os._exit(0)"
+    )
+    quiet, command = subprocess.DEVNULL, [sys.executable, "-c", program, str(folder)]
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE) as child:
+        atexit.register(_stop, child)
+        try:
+            lines = child.communicate()[1].decode(errors="replace").strip().splitlines()
+        finally:
+            child.kill()
+    if built := read(folder):
+        return built
+    raise PlannerError((lines or [f"exit code {child.returncode}"])[-1])
 
 
 def _passing_folder() -> Path:
@@ -118,29 +128,10 @@ def _passing_folder() -> Path:
     return Path(folder)
 
 
-def _compile_in_a_child(folder: Path) -> str:
-    """Return why it failed, if it did. It leaves the other cores to the flight."""
-    child = _child(folder, "hasattr(os, 'nice') and os.nice(10); compiled_kernels(folder, False)")
-    atexit.register(_stop, child)
-    lines = child.communicate()[1].decode(errors="replace").strip().splitlines()
-    return (lines or [f"exit code {child.returncode}"])[-1] if child.returncode else ""
-
-
-def _child(folder: Path, statement: str) -> subprocess.Popen[bytes]:
-    root = str(Path(__file__).resolve().parents[2])
-    program = (
-        f"import os, pathlib, sys; sys.path[:] = {[root, *sys.path]!r};"
-        f"from {__name__} import compiled_kernels;"
-        f"from {__package__}.kernels.numba.build import build;"
-        f"folder = pathlib.Path(sys.argv[1]); {statement}"
-    )
-    quiet, command = subprocess.DEVNULL, [sys.executable, "-c", program, str(folder)]
-    return subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE)
-
-
-def _stop(child: subprocess.Popen[bytes]) -> None:
-    """At exit, end the compiler, and let a load finish: LLVM must not be torn down in use."""
+def _stop(child: subprocess.Popen[bytes] | None) -> None:
+    """At exit, end any compiler, and let one finish: LLVM must not be torn down in use."""
     use_numpy()
-    child.kill()
+    if child:
+        child.kill()
     if _lock.acquire(timeout=5.0):
         _lock.release()

@@ -16,7 +16,9 @@ from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels.numpy.radial import knots
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.types import Frame
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, LinkTable
+
+_NO_PROFILE, _NO_SLOPES = np.empty((0, 0, 0)), np.empty((0, 0))
 
 
 class Links(ABC):
@@ -26,6 +28,8 @@ class Links(ABC):
     bounded = False
     # About the highest cost that a path will meet, or 0 if that cannot be told beforehand.
     dearest = 0.0
+    # The same links as the fused kernels take them, if they can.
+    table: LinkTable | None = None
 
     @abstractmethod
     def costs(self, path: Array) -> Array:
@@ -46,7 +50,8 @@ class FreeSpaceLinks(Links):
     bounded = True
 
     def __init__(self, scenario: Scenario, users: Array, kernels: Kernels, reach: float) -> None:
-        self.users, self._kernels, self.dearest = users, kernels, reach**2
+        self._users, self._kernels, self.dearest = users, kernels, reach**2
+        self.table = LinkTable(users, _NO_PROFILE)
         if scenario.user_z_m is not None:
             users[2] = (1.0 - scenario.user_z_m / scenario.altitude_m) ** 2
         if scenario.user_gain_db is not None:
@@ -54,12 +59,14 @@ class FreeSpaceLinks(Links):
             self.dearest *= float(users[3].max())
 
     def costs(self, path: Array) -> Array:
-        return self._kernels.free_space_costs(self.users, path)
+        costs = np.empty((self._users.shape[1], path.shape[1]))
+        self._kernels.free_space_costs(self._users, path, costs)
+        return costs
 
     survey = costs
 
     def pull(self, marginals: Array, out: Array) -> None:
-        self._kernels.free_space_pull(self.users, marginals, out)
+        self._kernels.free_space_pull(self._users, marginals, _NO_SLOPES, out)
 
 
 class ChannelLinks(Links):
@@ -96,20 +103,21 @@ class RadialLinks(ChannelLinks):
     ) -> None:
         super().__init__(scenario, frame)
         assert isinstance(self.channel, RadialChannel)
-        self._users, self._kernels, self._bends = users, kernels, np.empty((0, 0))
+        self._users, self._kernels, self._bends = users, kernels, _NO_SLOPES
         users[2], users[3], drops_m = 0.0, self._scales[:, 0], self._receivers.drops_m[:1]
         if scenario.user_z_m is not None:
             users[2], drops_m = np.arange(users.shape[1]), self._receivers.drops_m
-        self._table = np.array(self.channel.profile(knots(4 * reach**2) * frame[2] ** 2, drops_m))
-        self._table[1] *= frame[2] ** 2
+        profile = np.array(self.channel.profile(knots(4 * reach**2) * frame[2] ** 2, drops_m))
+        profile[1] *= frame[2] ** 2
+        self.table: LinkTable = LinkTable(users, profile)
 
     def survey(self, path: Array) -> Array:
-        if self._bends.shape[1] != path.shape[1]:
-            self._bends = np.empty((self._users.shape[1], path.shape[1]))
-        return self._kernels.radial_costs(self._users, self._table, path, self._bends)
+        costs, self._bends = np.empty((2, self._users.shape[1], path.shape[1]))
+        self._kernels.radial_costs(*self.table, path, costs, self._bends)
+        return costs
 
     def pull(self, marginals: Array, out: Array) -> None:
-        self._kernels.free_space_pull(self._users, marginals * self._bends, out)
+        self._kernels.free_space_pull(self._users, marginals, self._bends, out)
 
 
 def links_for(

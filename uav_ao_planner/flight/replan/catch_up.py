@@ -171,9 +171,8 @@ class _OpenPath(Alternation):
         path = problem.scaled(guess.path_m)
         if guess.shares is None:
             path = passable(problem, path)
-        super().__init__(problem, path, shares.allocator, guess.splits)
-        self.links, self._shares = shares.links, shares
-        self._home_m = guess.home_m
+        super().__init__(problem, path, shares.allocator, guess.splits, shares.links)
+        self._shares, self._home_m = shares, guess.home_m
         self.aim_m = guess.home_m if guess.aim_m is None else guess.aim_m
         self._earlier = None if guess.shares is None else self.path[:, : len(_HOLD)].copy()
 

@@ -12,9 +12,10 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.rates import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels.table import Kernels
-from uav_ao_planner.solver.kernels.workspace import Water
+from uav_ao_planner.solver.kernels.workspace import Handicap, Pricing, Water
 
 EQUAL_SHARES = np.empty((0, 0))
+NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
 
 
 class Supply(NamedTuple):
@@ -56,10 +57,10 @@ class Allocator(ABC):
 
     # Whether the prices stand still as the path moves, so that no step can overshoot.
     steady = False
-    # A signal too weak for the levels' digits is fitted this much stronger. Rates are linear in
-    # power there, so the schedule is scaled down.
-    _boost = 1.0
+    # Whether `fit` is now no more than the kernels' `rough_fit` of the water and the pricing.
+    ready = False
     water: Water
+    pricing = Pricing(np.empty(0), NO_HANDICAP, 1.0)
 
     def __init__(self, supply: Supply, kernels: Kernels) -> None:
         self.supply, self._kernels = supply, kernels
@@ -68,9 +69,15 @@ class Allocator(ABC):
         """Take the first levels from an allocator of the same users and a like supply."""
         self.water.levels[:] = earlier.water.levels
 
-    @abstractmethod
     def fit(self, costs: Array, care: float = 1.0) -> float:
         """Fit well enough for a trajectory step, and better with more `care`; return the rate."""
+        if not self.ready:
+            self._prepare(costs)
+        return self._kernels.rough_fit(costs, self.water, self.pricing, care)
+
+    @abstractmethod
+    def _prepare(self, costs: Array) -> None:
+        """Adapt the water and the pricing to the strength of the signal."""
 
     @abstractmethod
     def fit_exactly(self, costs: Array) -> float:
@@ -78,7 +85,8 @@ class Allocator(ABC):
 
     def marginals(self, costs: Array, rate: float) -> Array:
         """Return the share of the rate that each cost takes at the margin, (K, N)."""
-        return self._kernels.marginals(costs, self.water, rate * self._boost)
+        self._kernels.to_marginals(found := costs.copy(), self.water, rate * self.pricing.boost)
+        return found
 
     def schedule(self, costs: Array) -> Schedule:
         """Return the present allocation, scaled to keep the budget and the peak exactly."""

@@ -5,33 +5,37 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.allocation.base import EQUAL_SHARES, Allocator, Schedule, Supply
+from uav_ao_planner.solver.allocation.base import (
+    EQUAL_SHARES,
+    NO_HANDICAP,
+    Allocator,
+    Schedule,
+    Supply,
+)
 from uav_ao_planner.solver.allocation.water_filling import WaterFilling
-from uav_ao_planner.solver.kernels.iteration import ROUGH_FILL
-from uav_ao_planner.solver.kernels.levels import ERROR, TYPICAL_WORTH
+from uav_ao_planner.solver.kernels.levels import ERROR, FIRST_WARMTHS, TYPICAL_WORTH, WARMTH
 from uav_ao_planner.solver.kernels.table import Kernels
-from uav_ao_planner.solver.kernels.workspace import Handicap, Water
+from uav_ao_planner.solver.kernels.workspace import ROUGH_FILL, ROUGH_GAP, Handicap, Pricing, Water
 
-_NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
 # Below this SNR, level - cost loses its digits.
 _WEAKEST_SNR = 1e-6
 # Under a cap, a weak signal makes the rates a staircase in the levels. So it is fitted at no less
 # than the first of these SNRs while the path moves, and then at the others for a schedule.
 _WEAKEST_CAPPED_SNRS = (0.03, 4e-3, 5e-4)
-_ROUGH_GAP, _EXACT_GAP, _EXACT_SHARED_GAP = 0.008, 1e-6, 3e-5
+_EXACT_GAP, _EXACT_SHARED_GAP = 1e-6, 3e-5
 _FAILED_GAP = 0.02
-# A shared band's soft maximum is cooled step by step: as it begins, and for a schedule.
-_FIRST_WARMTHS, _WARMTH, _LAST_WARMTH = (0.5, 0.12), 0.03, 0.002
+# A shared band's soft maximum is cooled to this for a schedule.
+_LAST_WARMTH = 0.002
 
 
 class PricedFilling(Allocator):
     """Water-filling with a price on each capped slot, and a shared band sold to the best bids."""
 
-    def __init__(self, supply: Supply, kernels: Kernels, handicap: Handicap = _NO_HANDICAP) -> None:
+    def __init__(self, supply: Supply, kernels: Kernels, handicap: Handicap = NO_HANDICAP) -> None:
         super().__init__(supply, kernels)
-        self.steady, self._handicap = supply.peak >= supply.budget, handicap
-        count, self._begun = len(supply.weights), False
+        self.steady, count = supply.peak >= supply.budget, len(supply.weights)
         self._memory = np.array([1e-3, 0.0, 0.0, 0.0])
+        self.pricing = Pricing(self._memory, handicap, 1.0)
         shares = np.empty((count, supply.slots)) if supply.shared else EQUAL_SHARES
         levels, prices = np.zeros(count), np.ones(supply.slots)
         self.water = Water(supply.weights, levels, prices, shares, supply.budget, supply.peak)
@@ -41,20 +45,17 @@ class PricedFilling(Allocator):
         if isinstance(earlier, PricedFilling):
             self._memory[TYPICAL_WORTH] = earlier._memory[TYPICAL_WORTH]
 
-    def fit(self, costs: Array, care: float = 1.0) -> float:
-        return self._fit(costs, _WARMTH, _ROUGH_GAP / care)
-
     def fit_exactly(self, costs: Array) -> float:
-        if not self._begun:
+        if not self.ready:
             self.fit(costs)
-        for snr in _WEAKEST_CAPPED_SNRS[1:] if self._boost > 1.0 else ():
+        for snr in _WEAKEST_CAPPED_SNRS[1:] if self.pricing.boost > 1.0 else ():
             self._strengthen(costs.min(axis=1), snr)
-            self._fit(costs, _WARMTH, _ROUGH_GAP)
+            self._fit(costs, WARMTH, ROUGH_GAP)
         if not self.supply.shared:
             return self._fit(costs, 0.0, _EXACT_GAP)
-        self._fit(costs, (_WARMTH * _LAST_WARMTH) ** 0.5, _ROUGH_GAP)
+        self._fit(costs, (WARMTH * _LAST_WARMTH) ** 0.5, ROUGH_GAP)
         # The colder, the nearer the optimum, but the harder it is to make the rates equal.
-        for warmth in (_LAST_WARMTH, _WARMTH, *_FIRST_WARMTHS[::-1]):
+        for warmth in (_LAST_WARMTH, WARMTH, *FIRST_WARMTHS[::-1]):
             rate = self._fit(costs, warmth, _EXACT_SHARED_GAP)
             if self._memory.item(ERROR) < 10 * _EXACT_SHARED_GAP:
                 break
@@ -62,7 +63,7 @@ class PricedFilling(Allocator):
 
     def schedule(self, costs: Array) -> Schedule:
         found = super().schedule(costs)
-        if self._memory.item(ERROR) < _FAILED_GAP or self._handicap.surplus.size:
+        if self._memory.item(ERROR) < _FAILED_GAP or self.pricing.handicap.surplus.size:
             return found
         # Newton's method has failed. Plain water-filling, cut off at the peak, starves nobody.
         parts = len(costs) if self.supply.shared else 1
@@ -75,17 +76,8 @@ class PricedFilling(Allocator):
         return max(found, plain.schedule(costs), key=lambda each: each.min_rate_bps)
 
     def _fit(self, costs: Array, warmth: float, gap: float) -> float:
-        if not self._begun:
-            self._begin(costs)
-        memory, warmth = self._memory, warmth * self.supply.shared
-        rate = self._kernels.fit_levels(costs, self.water, self._handicap, memory, warmth, gap)
-        if warmth and memory.item(ERROR) > 0.1:  # the costs have leapt, so cool down again
-            for again in (*_FIRST_WARMTHS, _WARMTH, warmth):
-                wanted = gap if again == warmth else ROUGH_FILL
-                rate = self._kernels.fit_levels(
-                    costs, self.water, self._handicap, memory, again, wanted
-                )
-        return rate / self._boost
+        memory, handicap, boost = self.pricing
+        return self._kernels.fit_levels(costs, self.water, handicap, memory, warmth, gap) / boost
 
     def _strengthen(self, cheapest: Array, capped_snr: float) -> None:
         """Set the boost, given each user's least cost. Data in hand grows with the power."""
@@ -93,16 +85,16 @@ class PricedFilling(Allocator):
         boost = max(_WEAKEST_SNR * float(cheapest.sum()) / budget, 1.0)
         if peak < budget:
             boost = max(boost, capped_snr * float(cheapest.max()) / peak)
-        if (growth := boost / self._boost) != 1.0:
-            surplus, reference, ceiling, softness = self._handicap
-            self._handicap = Handicap(surplus * growth, reference, ceiling, softness * growth)
+        if (growth := boost / self.pricing.boost) != 1.0:
+            surplus, reference, ceiling, softness = self.pricing.handicap
+            handicap = Handicap(surplus * growth, reference, ceiling, softness * growth)
+            self.pricing = Pricing(self._memory, handicap, boost)
             self.water = self.water._replace(budget=budget * boost, peak=peak * boost)
-            self._boost = boost
             self._memory[TYPICAL_WORTH] *= min(growth, 1.0)
 
-    def _begin(self, costs: Array) -> None:
+    def _prepare(self, costs: Array) -> None:
         """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
-        self._begun, cheapest = True, costs.min(axis=1)
+        self.ready, cheapest = True, costs.min(axis=1)
         self._strengthen(cheapest, _WEAKEST_CAPPED_SNRS[0])
         supply, water, memory = self.supply, self.water, self._memory
         if water.levels.item(0) and (memory.item(TYPICAL_WORTH) or not supply.shared):
@@ -115,7 +107,5 @@ class PricedFilling(Allocator):
             snr = float((water.levels / cheapest).mean()) - 1.0
             worth = float(water.levels.mean()) * (np.log1p(snr) - snr / (1.0 + snr))
             memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
-            for warmth in _FIRST_WARMTHS:
-                self._kernels.fit_levels(
-                    costs, self.water, self._handicap, memory, warmth, ROUGH_FILL
-                )
+            for warmth in FIRST_WARMTHS:
+                self._fit(costs, warmth, ROUGH_FILL)

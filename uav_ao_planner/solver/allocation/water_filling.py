@@ -6,7 +6,6 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.allocation.base import EQUAL_SHARES, Allocator, Supply
-from uav_ao_planner.solver.kernels.iteration import ROUGH_FILL
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.workspace import Water
 
@@ -21,23 +20,22 @@ class WaterFilling(Allocator):
 
     def __init__(self, supply: Supply, kernels: Kernels, dearest: float) -> None:
         super().__init__(supply, kernels)
-        self._wary = not dearest
+        self.ready = dearest > 0
         budget = max(supply.budget, _WEAKEST_SNR * len(supply.weights) * dearest)
         levels, prices = np.empty(len(supply.weights)), np.empty(supply.slots)
         levels.fill(2.0 + budget / supply.slots)
         prices.fill(1.0)
         self.water = Water(supply.weights, levels, prices, EQUAL_SHARES, budget, np.inf)
 
-    def fit(self, costs: Array, care: float = 1.0) -> float:
-        return self._kernels.water_fill(costs, self._enough(costs), ROUGH_FILL / care) / self._boost
-
     def fit_exactly(self, costs: Array) -> float:
-        return self._kernels.water_fill(costs, self._enough(costs), 0.0) / self._boost
+        if not self.ready:
+            self._prepare(costs)
+        return self._kernels.water_fill(costs, self.water, 0.0) / self.pricing.boost
 
-    def _enough(self, costs: Array) -> Water:
-        if self._wary:
-            weakest = _WEAKEST_SNR * float(costs.min(axis=1).sum())
-            self.water = self.water._replace(budget=max(self.supply.budget, weakest))
-            self._boost = self.water.budget / self.supply.budget  # or all paths would rate alike
-            self._wary = weakest > 1e-3 * self.supply.budget
-        return self.water
+    def _prepare(self, costs: Array) -> None:
+        weakest, budget = _WEAKEST_SNR * float(costs.min(axis=1).sum()), self.supply.budget
+        self.ready = weakest <= 1e-3 * budget
+        if max(budget, weakest) != self.water.budget:
+            self.water = self.water._replace(budget=max(budget, weakest))
+            # Without this, all paths would rate alike.
+            self.pricing = self.pricing._replace(boost=self.water.budget / budget)

@@ -12,13 +12,15 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-# In a folder whose kernels are all there.
-COMPLETE = "complete"
+# The one file in it: a digest, and then what was built.
+_FILE = "kernels"
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def fingerprint(source: Path = Path(__file__).parent) -> str:
     """Return a name that changes with any kernel's source, numba, Python or the processor."""
     digest = hashlib.sha256(f"{sys.version} {platform.machine()} {_processor()}".encode())
+    digest.update(repr([os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES")]).encode())
     with contextlib.suppress(metadata.PackageNotFoundError):
         digest.update(metadata.version("numba").encode())
     for path in sorted(source.rglob("*.py")):
@@ -34,8 +36,28 @@ def cache_folder() -> Path | None:
     roots = [Path(chosen)] if chosen else [Path(__file__).parent / "__pycache__", Path(home)]
     name = fingerprint()
     folders = [root / name for root in roots]
-    complete = [folder for folder in folders if os.access(folder / COMPLETE, os.R_OK)]
+    complete = [folder for folder in folders if read(folder)]
     return next(iter(complete), None) or next(filter(_writable, folders), None)
+
+
+def read(folder: Path) -> bytes | None:
+    """Return what the folder keeps, unless it is missing or damaged, as a power cut can leave it."""
+    try:
+        kept = (folder / _FILE).read_bytes()
+    except OSError:
+        return None
+    digest, built = kept[:_DIGEST_BYTES], kept[_DIGEST_BYTES:]
+    return built if hashlib.sha256(built).digest() == digest else None
+
+
+def write(folder: Path, built: bytes) -> None:
+    """Keep the kernels. Another process sees all of them or none."""
+    partial = folder / f"{_FILE}.{os.getpid()}"
+    try:
+        partial.write_bytes(hashlib.sha256(built).digest() + built)
+        partial.replace(folder / _FILE)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _writable(folder: Path) -> bool:

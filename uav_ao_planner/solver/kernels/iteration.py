@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from uav_ao_planner.solver.kernels.levels import WARMTH, fit_levels
 from uav_ao_planner.solver.kernels.numpy.free_space import free_space_costs, free_space_pull
-from uav_ao_planner.solver.kernels.numpy.power import marginals, water_fill
+from uav_ao_planner.solver.kernels.numpy.power import to_marginals, water_fill
+from uav_ao_planner.solver.kernels.numpy.radial import radial_costs
 from uav_ao_planner.solver.kernels.numpy.retime import hovering_slots, retime
-from uav_ao_planner.solver.kernels.numpy.splits import start_splits, unearned_gain
-from uav_ao_planner.solver.kernels.numpy.trajectory import advance
+from uav_ao_planner.solver.kernels.numpy.splits import excess, start_splits, unearned_gain
+from uav_ao_planner.solver.kernels.numpy.trajectory import add_ballast, advance
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
+    CAUTION,
     CHANGE,
     COLD,
     FIRST_RATE,
@@ -20,24 +25,37 @@ from uav_ao_planner.solver.kernels.workspace import (
     MERIT,
     PENALTY,
     PLACE,
+    ROUGH_FILL,
+    ROUGH_GAP,
     STEP,
     STREAK,
+    LinkTable,
+    Pricing,
     Water,
     Workspace,
 )
 
+GOING, CONVERGED, STALLED, OUT_OF_STEPS = range(4)
+
 # Sweeps for each power step, with a speed limit alone and with more limits.
-SWEEPS, _SWEEPS_LIMITED = 4, 6
+_SWEEPS, _SWEEPS_LIMITED = 4, 6
 # The least that a penalty is multiplied by from step to step, as the path moves. Penalties that
 # never stop changing can keep ADMM in a cycle.
 _SOFTENING, _SOFTENING_STEPS = 0.6, 80
 _RETIMED_STEPS = 8
-ROUGH_FILL = 0.1
+# When steps this much shorter than usual still lose, the path is at a kink of the objective.
+_MOST_CAUTION = 200.0
+# What the penalties are multiplied by in each of a repair's first rounds.
+_STIFFENING, _STIFFENING_ROUNDS = 4.0, 6
 
 
-def stands_still(progress: Vector, tolerance: float) -> bool:
-    """Return whether the last step was worth less than `tolerance` of the rate."""
-    return progress[GAIN] < tolerance and progress[CHANGE] < 4.0 * tolerance
+def standing(progress: Vector, tolerance: float, most: int) -> int:
+    """Return CONVERGED if the last step was worth less than `tolerance` of the rate, and so on."""
+    if progress[GAIN] < tolerance and progress[CHANGE] < 4.0 * tolerance:
+        return CONVERGED
+    if math.isnan(progress[MERIT]) or progress[CAUTION] > _MOST_CAUTION:
+        return STALLED
+    return GOING if progress[ITERATIONS] < most else OUT_OF_STEPS
 
 
 def retiming_due(progress: Vector) -> bool:
@@ -46,15 +64,28 @@ def retiming_due(progress: Vector) -> bool:
     return progress[COLD] > 0.0 and 0 < done <= _RETIMED_STEPS and (done < 4 or done % 2 == 0)
 
 
-def pace(work: Workspace) -> tuple[float, int]:
-    """Return what the next step keeps of the penalties, and its sweeps."""
-    limited = len(work.splits) > PLACE or work.bounds[MAX_BEND] > 0.0
-    keep = _SOFTENING if work.progress[ITERATIONS] < _SOFTENING_STEPS else 1.0
-    return keep, _SWEEPS_LIMITED if limited else SWEEPS
+def rough_fit(costs: Matrix, water: Water, pricing: Pricing, care: float) -> float:
+    """Fit well enough for a trajectory step, and better with more `care`; return the rate."""
+    memory, handicap, boost = pricing
+    if memory.size:
+        return fit_levels(costs, water, handicap, memory, WARMTH, ROUGH_GAP / care) / boost
+    return water_fill(costs, water, ROUGH_FILL / care) / boost
 
 
-def trajectory_step(work: Workspace, rate: float, keep: float, sweeps: int) -> None:
+def trajectory_step(work: Workspace, rate: float) -> None:
     """Move the path by the pull that the power step left, given the rate that it found."""
+    progress, done, caution = work.progress, work.progress[ITERATIONS], work.progress[CAUTION]
+    if caution:  # after a step that lost, ballast makes the next ones shorter
+        lost = progress[STREAK] == 1.0 and done > 3
+        caution = progress[CAUTION] = caution * 1.6 if lost else max(caution * 0.9, 1.0)
+        if caution > 1.0:
+            add_ballast(work, caution)
+    limited = len(work.splits) > PLACE or work.bounds[MAX_BEND] > 0.0
+    keep = _SOFTENING if done < _SOFTENING_STEPS else 1.0
+    _move(work, rate, keep, _SWEEPS_LIMITED if limited else _SWEEPS)
+
+
+def _move(work: Workspace, rate: float, keep: float, sweeps: int) -> None:
     progress, done = work.progress, work.progress[ITERATIONS]
     progress[ITERATIONS] = done + 1
     if done == 0:
@@ -73,21 +104,45 @@ def trajectory_step(work: Workspace, rate: float, keep: float, sweeps: int) -> N
     progress[GAIN] = advance(work, keep, sweeps, min(streak / (streak + 3.0), 0.97))
 
 
-def alternate(work: Workspace, users: Matrix, water: Water, tolerance: float, most: int) -> None:
-    """`Alternation`'s loop, fused for the paper's channel and water-filling; up to `most` steps."""
-    progress = work.progress
-    while progress[ITERATIONS] < most and not stands_still(progress, tolerance):
-        if retiming_due(progress):
+def alternate(
+    work: Workspace, links: LinkTable, water: Water, pricing: Pricing, tolerance: float, most: int
+) -> int:
+    """`Alternation`'s loop, fused for the channels that the kernels know; return its `standing`."""
+    progress, count, slots = work.progress, len(water.levels), len(water.prices)
+    costs, slopes = np.empty((count, slots)), np.empty((count * (links.profile.size > 0), slots))
+    while standing(progress, tolerance, most) == GOING:
+        if retiming_due(progress) and water.peak >= water.budget:
             hovering = hovering_slots(work)
             if hovering.size:
-                costs = free_space_costs(users, work.path)
-                water_fill(costs, water, ROUGH_FILL)
+                _survey(links, work.path, costs, slopes)
+                rough_fit(costs, water, pricing, 1.0)
                 if retime(work, hovering, costs, water):
                     progress[MERIT] = -math.inf
-        costs = free_space_costs(users, work.probe)
-        rate = water_fill(costs, water, ROUGH_FILL)
-        free_space_pull(users, marginals(costs, water, rate), work.pull)
-        keep, sweeps = pace(work)
-        trajectory_step(work, rate, keep, sweeps)
-        if math.isnan(progress[MERIT]):
-            return
+        _survey(links, work.probe, costs, slopes)
+        rate = rough_fit(costs, water, pricing, math.sqrt(max(progress[CAUTION], 1.0)))
+        to_marginals(costs, water, rate * pricing.boost)
+        free_space_pull(links.users, costs, slopes, work.pull)
+        trajectory_step(work, rate)
+    return standing(progress, tolerance, most)
+
+
+def _survey(links: LinkTable, path: Matrix, costs: Matrix, slopes: Matrix) -> None:
+    if links.profile.size:
+        radial_costs(links.users, links.profile, path, costs, slopes)
+    else:
+        free_space_costs(links.users, path, costs)
+
+
+def tightened(work: Workspace, allowed: float, rounds: int) -> tuple[Matrix, float]:
+    """Return a copy of the path, swept with rising penalties until its `excess` is `allowed`."""
+    bounds, shapes, path, _, pull, splits, progress = work
+    path, found = path.copy(), excess(work)
+    if found > allowed:  # on copies, since the soft state is the better warm start
+        stiff = Workspace(bounds, shapes, path, path.copy(), pull, splits.copy(), progress.copy())
+        for done in range(rounds):
+            early = done < _STIFFENING_ROUNDS
+            _move(stiff, 1.0, _STIFFENING if early else 1.0, _SWEEPS if early else 4 * _SWEEPS)
+            found = excess(stiff)
+            if not found > allowed:
+                break
+    return path, found

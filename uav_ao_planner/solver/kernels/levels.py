@@ -20,6 +20,7 @@ from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     CURVATURE,
     RATES,
+    ROUGH_FILL,
     WETNESS,
     Handicap,
     Response,
@@ -29,6 +30,8 @@ from uav_ao_planner.solver.kernels.workspace import (
 # What lasts from one fit to the next: Newton's damping, the typical worth of a slot, and, for the
 # caller, how far the rates still are from equal and how many responses it has taken.
 DAMPING, TYPICAL_WORTH, ERROR, RESPONSES = range(4)
+# A shared band's soft maximum is cooled step by step: as it begins, and while the path moves.
+FIRST_WARMTHS, WARMTH = (0.5, 0.12), 0.03
 # A user with less than this share of its due is lifted to where it gets a slot.
 _STARVED = 1e-3
 
@@ -74,6 +77,18 @@ def fit_levels(
 
     `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth.
     """
+    rate = _newton(costs, water, handicap, memory, warmth * (water.shares.size > 0), tolerance)
+    if water.shares.size and memory[ERROR] > 0.1 and warmth <= WARMTH:
+        for again in (FIRST_WARMTHS[0], FIRST_WARMTHS[1], WARMTH):  # the costs have leapt
+            if again != warmth:
+                _newton(costs, water, handicap, memory, again, ROUGH_FILL)
+        rate = _newton(costs, water, handicap, memory, warmth, tolerance)
+    return rate
+
+
+def _newton(
+    costs: Matrix, water: Water, handicap: Handicap, memory: Vector, warmth: float, tolerance: float
+) -> float:
     weights, levels, prices, _, budget, peak = water
     count, slots = costs.shape
     logs, heat = logarithms(costs), warmth * memory[TYPICAL_WORTH]

@@ -16,7 +16,6 @@ from uav_ao_planner.solver.kernels.numpy import (
     power,
     radial,
     retime,
-    splits,
     tour,
 )
 
@@ -34,22 +33,21 @@ class Kernels(NamedTuple):
     spread: Callable[..., tuple[Array, Array]] = router.spread
     trace: Callable[..., tuple[Array, Array]] = corners.trace
     fly_round: Callable[..., Array] = corners.fly_round
-    free_space_costs: Callable[..., Array] = free_space.free_space_costs
+    free_space_costs: Callable[..., None] = free_space.free_space_costs
     free_space_pull: Callable[..., None] = free_space.free_space_pull
-    radial_costs: Callable[..., Array] = radial.radial_costs
+    radial_costs: Callable[..., None] = radial.radial_costs
     water_fill: Callable[..., float] = power.water_fill
     fit_levels: Callable[..., float] = levels.fit_levels
-    marginals: Callable[..., Array] = power.marginals
+    rough_fit: Callable[..., float] = iteration.rough_fit
+    to_marginals: Callable[..., None] = power.to_marginals
     schedule: Callable[..., tuple[Array, Array, float]] = power.schedule
     hovering_slots: Callable[..., Array] = retime.hovering_slots
     retime: Callable[..., bool] = retime.retime
-    excess: Callable[..., float] = splits.excess
     trajectory_step: Callable[..., None] = iteration.trajectory_step
-    alternate: Callable[..., None] = iteration.alternate
+    alternate: Callable[..., int] = iteration.alternate
+    tightened: Callable[..., tuple[Array, float]] = iteration.tightened
     path_extremes: Callable[..., tuple[float, float, float]] = limits.path_extremes
     power_extremes: Callable[..., tuple[float, float, float]] = limits.power_extremes
 
 
 NUMPY_KERNELS = Kernels()
-# These take about half of the compiling, and the others do not call them.
-SIDE_KERNELS = ("tours", "fit_levels", "excess", "fly", "fly_round", "schedule", "centred")

@@ -52,6 +52,23 @@ class Handicap(NamedTuple):
     softness: float
 
 
+class Pricing(NamedTuple):
+    """What the power step needs besides the water. Its `memory` is empty in the closed form."""
+
+    memory: Vector
+    handicap: Handicap
+    # A signal too weak for the levels' digits is fitted this much stronger. Rates are linear in
+    # power there, so the schedule is scaled down.
+    boost: float
+
+
+class LinkTable(NamedTuple):
+    """A channel that the kernels know: see `radial`, and `free_space` for an empty `profile`."""
+
+    users: Matrix  # (4, K)
+    profile: Block
+
+
 # Response.users: each user's rate, its level summed over its wet slots, and its curvature.
 RATES, WETNESS, CURVATURE = range(3)
 
@@ -72,8 +89,9 @@ MASS, MOMENT = 0, 1
 
 # progress of one alternation. MERIT is the rate that the path would have if it kept the limits.
 # GAIN and CHANGE are what the last step was expected to add, and did add, as shares of the rate.
-# A COLD path may be far from any optimum.
-ITERATIONS, STREAK, FIRST_RATE, MERIT, GAIN, CHANGE, COLD = range(7)
+# A COLD path may be far from any optimum. CAUTION is how many times shorter than usual the steps
+# are, or 0 where none can overshoot.
+ITERATIONS, STREAK, FIRST_RATE, MERIT, GAIN, CHANGE, COLD, CAUTION = range(8)
 
 # A split's penalty is floor * mean pull + (shared * mean force + own * force) / limit. These are
 # (floor, shared, own) for each split, chosen on seeded random scenarios.
@@ -97,6 +115,8 @@ LEAST_REACH, LONG_LEG_AVERSION, MOST_EXTRA_LENGTH = 0.8, 2.4, 0.45
 # step is too short, since users are also served on the way.
 LEAST_HOVER_SHARE, LEAST_SLOTS_MOVED, RETIME_OVERSHOOT = 0.35, 3.0, 1.3
 
+# How unequal the rates may stay while the path moves: in the closed form, and with prices.
+ROUGH_FILL, ROUGH_GAP = 0.1, 0.008
 # Below this rate a slot's worth comes from its series, since the difference loses its digits.
 FAINT_RATE = 1e-3
 # A share of the band below e to this power is none.

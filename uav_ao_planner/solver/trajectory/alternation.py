@@ -10,27 +10,34 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.allocation.base import Allocator
-from uav_ao_planner.solver.allocation.water_filling import WaterFilling
-from uav_ao_planner.solver.kernels.iteration import pace, retiming_due, stands_still
+from uav_ao_planner.solver.kernels.iteration import (
+    CONVERGED,
+    GOING,
+    OUT_OF_STEPS,
+    STALLED,
+    retiming_due,
+    standing,
+)
 from uav_ao_planner.solver.kernels.workspace import (
+    CAUTION,
     FIRST_RATE,
     ITERATIONS,
-    MASS,
     MERIT,
-    MOMENT,
     SPLIT_ROWS,
-    STREAK,
     Workspace,
 )
-from uav_ao_planner.solver.links import FreeSpaceLinks
+from uav_ao_planner.solver.links import Links
 from uav_ao_planner.solver.problem import Problem
 
 # A run has "stalled" when it gives up, short of both a standstill and its limits.
 Ending = Literal["converged", "iteration_limit", "time_limit", "stalled"]
 
 MAX_ITERATIONS = 500
-# When steps this much shorter than usual still lose, the path is at a kink of the objective.
-_MOST_CAUTION = 200.0
+_ENDINGS: dict[int, Ending] = {
+    CONVERGED: "converged",
+    STALLED: "stalled",
+    OUT_OF_STEPS: "iteration_limit",
+}
 
 
 class Alternation:
@@ -45,17 +52,18 @@ class Alternation:
         path: Array,
         allocator: Allocator | None = None,
         splits: Array | None = None,
+        links: Links | None = None,
     ) -> None:
-        self.problem, self.path, self.links = problem, path, problem.links
+        self.problem, self.path, self.links = problem, path, links or problem.links
         self.allocator = allocator or problem.allocator()
-        progress = np.array((0.0, 0.0, 0.0, -math.inf, math.inf, math.inf, splits is None))
+        cold, caution = float(splits is None), float(not (self.links.bounded and self.allocator.steady))
+        progress = np.array((0.0, 0.0, 0.0, -math.inf, math.inf, math.inf, cold, caution))
         if splits is None:
             splits = np.zeros((problem.split_count, SPLIT_ROWS, problem.slots))
         pull = np.empty((3, problem.slots))
         self.work = Workspace(
             problem.bounds, problem.shapes, path, path.copy(), pull, splits, progress
         )
-        self._caution = 1.0
 
     @property
     def iterations(self) -> int:
@@ -70,7 +78,8 @@ class Alternation:
     @property
     def merit(self) -> float:
         """The rate / weight that the path would have if it kept the limits."""
-        return -math.inf if self.hopeless else float(self.work.progress.item(MERIT))
+        merit: float = self.work.progress.item(MERIT)
+        return -math.inf if math.isnan(merit) else merit
 
     @property
     def hopeless(self) -> bool:
@@ -79,21 +88,18 @@ class Alternation:
 
     def run(self, tolerance: float, deadline: float, most: int = MAX_ITERATIONS) -> Ending:
         """Step at least once, until a step is worth less than `tolerance`, or `most` in all."""
-        work, links, allocator = self.work, self.links, self.allocator
-        fused = type(self) is Alternation and type(allocator) is WaterFilling
-        while not stands_still(work.progress, tolerance):
-            if self.hopeless or self._caution > _MOST_CAUTION:
-                return "stalled"
-            if (done := self.iterations) >= most:
-                return "iteration_limit"
-            if done and perf_counter() >= deadline:
+        work, allocator, alternate = self.work, self.allocator, self.problem.kernels.alternate
+        table = self.links.table if type(self) is Alternation else None
+        while not (table and allocator.ready and deadline == math.inf):
+            if (state := standing(work.progress, tolerance, most)) != GOING:
+                return _ENDINGS[state]
+            if (done := self.iterations) and perf_counter() >= deadline:
                 return "time_limit"
-            if fused and type(links) is FreeSpaceLinks:
-                goal = most if deadline == math.inf else done + 1
-                self.problem.kernels.alternate(work, links.users, allocator.water, tolerance, goal)
+            if table and allocator.ready:
+                alternate(work, table, allocator.water, allocator.pricing, tolerance, done + 1)
             else:
                 self._step()
-        return "converged"
+        return _ENDINGS[alternate(work, table, allocator.water, allocator.pricing, tolerance, most)]
 
     def power_step(self, path: Array, pull: Array, care: float) -> float:
         """Fit the allocator to a path, write the users' pull on it, and return the rate."""
@@ -114,12 +120,5 @@ class Alternation:
         _, _, _, probe, pull, _, progress = work = self.work
         if retiming_due(progress) and self.retime():
             progress[MERIT] = -math.inf
-        rate = self.power_step(probe, pull, self._caution**0.5)
-        if not (self.links.bounded and self.allocator.steady):
-            # A step can overshoot, so after one that lost, ballast makes the next ones shorter.
-            lost = progress.item(STREAK) == 1 and self.iterations > 3
-            self._caution = self._caution * 1.6 if lost else max(self._caution * 0.9, 1.0)
-            if self._caution > 1.0:
-                pull[MOMENT:] += (self._caution - 1.0) * pull[MASS] * probe
-                pull[MASS] *= self._caution
-        self.problem.kernels.trajectory_step(work, rate, *pace(work))
+        rate = self.power_step(probe, pull, max(progress.item(CAUTION), 1.0) ** 0.5)
+        self.problem.kernels.trajectory_step(work, rate)

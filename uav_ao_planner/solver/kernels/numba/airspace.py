@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
 from uav_ao_planner.solver.kernels.shapes import (
     ALONG_X,
     ALONG_Y,
@@ -79,7 +79,7 @@ def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tupl
     return gap - radius, gap_x * along_x - gap_y * along_y, gap_x * along_y + gap_y * along_x
 
 
-@kernel
+@in_place
 def _near_block(guide: Array, edges: Array, first: int, reach: float, near: Array) -> int:
     """List the edges that may be within reach of a block of legs; return how many there are."""
     slots, size = guide.shape[1], 0.0
@@ -144,7 +144,7 @@ def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
     return planes, firsts, kept, shapes.reach
 
 
-@kernel
+@in_place
 def move_inside(walls: Walls, points: Array, depth: Array) -> None:
     planes, firsts, guide, reach = walls
     sides = firsts[0]

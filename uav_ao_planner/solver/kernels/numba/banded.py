@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import ordered_kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_order
 
 
-@ordered_kernel
+@in_order
 def _substitute(factors: Array, right: Array, size: int) -> None:
     """Solve in place for both rows of `right`, whose two recurrences hide each other's latency."""
     x1 = x2 = y1 = y2 = near = far = far_next = 0.0
@@ -28,7 +28,7 @@ def _substitute(factors: Array, right: Array, size: int) -> None:
         right[0, m], right[1, m] = x1, y1
 
 
-@ordered_kernel
+@in_order
 def _border_residual(band: Array, rows: Array, axis: Any) -> tuple[float, float]:
     """Return the border's two entries of a row, less what the other slots put on them."""
     a = band.shape[1] - 2
@@ -38,7 +38,7 @@ def _border_residual(band: Array, rows: Array, axis: Any) -> tuple[float, float]
     return rows[axis, a] - on_a, rows[axis, b] - on_b
 
 
-@ordered_kernel
+@in_order
 def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     """Factorise in place, and return the inverse of the border's 2 x 2 Schur complement.
 
@@ -71,7 +71,7 @@ def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     return bb / determinant, -ab / determinant, aa / determinant
 
 
-@ordered_kernel
+@in_order
 def solve(band: Array, spikes: Array, corner: tuple[float, float, float], right: Array) -> None:
     """Solve in place for both rows of `right`, with what `factorise` made."""
     size = band.shape[1] - 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from uav_ao_planner.solver.kernels.numba.jit import exact_kernel, kernel
+from uav_ao_planner.solver.kernels.numba.jit import exact_kernel, in_place
 from uav_ao_planner.solver.kernels.types import FixedMatrix
 
 
@@ -28,7 +28,7 @@ def path_extremes(
     return math.sqrt(step) + poison, math.sqrt(bend) + poison, math.sqrt(first) + poison
 
 
-@kernel
+@in_place
 def power_extremes(power_w: FixedMatrix) -> tuple[float, float, float]:
     least, total, highest = math.inf, 0.0, 0.0
     for n in range(power_w.shape[0]):

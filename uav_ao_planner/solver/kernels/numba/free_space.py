@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place
 from uav_ao_planner.solver.kernels.types import Matrix
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
 
 
-@kernel
-def free_space_costs(users: Matrix, path: Matrix) -> Matrix:
-    costs = np.empty((users.shape[1], path.shape[1]))
+@in_place
+def free_space_costs(users: Matrix, path: Matrix, costs: Matrix) -> None:
     for k in range(users.shape[1]):
         x, y, floor, scale = users[0, k], users[1, k], users[2, k], users[3, k]
         for n in range(path.shape[1]):
             costs[k, n] = scale * (floor + (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2)
-    return costs
 
 
-@kernel
-def free_space_pull(users: Matrix, marginals: Matrix, pull: Matrix) -> None:
+@in_place
+def free_space_pull(users: Matrix, marginals: Matrix, slopes: Matrix, pull: Matrix) -> None:
+    radial = slopes.size > 0
     for n in range(pull.shape[1]):
         pull[MASS, n] = pull[MOMENT, n] = pull[MOMENT + 1, n] = 0.0
     for k in range(users.shape[1]):
         x, y, scale = users[0, k], users[1, k], users[3, k]
         for n in range(pull.shape[1]):
-            mass = scale * marginals[k, n]
+            mass = scale * marginals[k, n] * (slopes[k, n] if radial else 1.0)
             pull[MASS, n] += mass
             pull[MOMENT, n] += mass * x
             pull[MOMENT + 1, n] += mass * y

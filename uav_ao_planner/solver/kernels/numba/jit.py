@@ -29,17 +29,17 @@ def exact_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath=False, **_OPTIONS)(function))
 
 
-def ordered_kernel(function: Function) -> Function:
-    """Compile with the arithmetic in the order written, which keeps a recurrence short."""
-    return cast(Function, numba.njit(fastmath={"contract"}, **_OPTIONS)(function))
+def in_place(function: Function) -> Function:
+    """As `kernel`, for one that neither makes nor gets a new array, and so counts no references."""
+    return cast(Function, numba.njit(fastmath=_REORDER, _nrt=False, **_OPTIONS)(function))
 
 
-def merged(function: Function) -> Function:
-    """Compile only as a part of its caller. numba optimises a callee anew in each one above it."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+def in_order(function: Function) -> Function:
+    """As `in_place`, with the arithmetic in the order written, which keeps a recurrence short."""
+    return cast(Function, numba.njit(fastmath={"contract"}, _nrt=False, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile into each loop that calls it."""
-    options = {"fastmath": {"contract"}, "forceinline": True, **_OPTIONS}
+    """As `in_order`, and compiled into each loop that calls it."""
+    options = {"fastmath": {"contract"}, "forceinline": True, "_nrt": False, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))

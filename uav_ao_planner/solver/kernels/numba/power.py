@@ -8,14 +8,14 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.elementary import log1p
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix
 from uav_ao_planner.solver.kernels.workspace import (
     Water,
 )
 
 
-@kernel
+@in_place
 def _wet_slots(
     costs: Array, k: int, first: int, end: int, level: float
 ) -> tuple[float, float, float]:
@@ -30,7 +30,7 @@ def _wet_slots(
     return count, total, product
 
 
-@kernel
+@in_place
 def _same_counts(costs: Array, levels: Array, counts: Array) -> bool:
     for k in range(levels.size):
         level, count = levels[k], 0
@@ -98,10 +98,10 @@ def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
     return rate
 
 
-@kernel
-def marginals(costs: Matrix, water: Water, rate: float) -> Array:
+@in_place
+def to_marginals(costs: Matrix, water: Water, rate: float) -> None:
     weights, levels, prices, shares, _, _ = water
-    scale, found = 0.0, np.empty(costs.shape)
+    scale = 0.0
     for k in range(levels.size):
         scale += weights[k] * levels[k]
     scale = 1.0 / (scale * rate)
@@ -109,10 +109,9 @@ def marginals(costs: Matrix, water: Water, rate: float) -> Array:
         level = levels[k]
         for n in range(prices.size):
             snr = level / costs[k, n] - prices[n]
-            found[k, n] = snr * scale if snr > 0.0 else 0.0
+            costs[k, n] = snr * scale if snr > 0.0 else 0.0
         for n in range(shares.shape[1]):
-            found[k, n] *= shares[k, n]
-    return found
+            costs[k, n] *= shares[k, n]
 
 
 @kernel

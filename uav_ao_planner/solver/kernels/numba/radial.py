@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits
-from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place
 from uav_ao_planner.solver.kernels.numpy.radial import DROPPED_BITS, FIRST_INDEX, FIRST_KNOT
 from uav_ao_planner.solver.kernels.types import Block, Matrix
 
 
-@kernel
-def radial_costs(users: Matrix, table: Block, path: Matrix, slopes: Matrix) -> Matrix:
-    costs, last = np.empty(slopes.shape), FIRST_INDEX + table.shape[2] - 2
+@in_place
+def radial_costs(users: Matrix, table: Block, path: Matrix, costs: Matrix, slopes: Matrix) -> None:
+    last = FIRST_INDEX + table.shape[2] - 2
     for k in range(users.shape[1]):
         x, y, row, scale = users[0, k], users[1, k], np.uint64(users[2, k]), users[3, k]
         for n in range(path.shape[1]):
@@ -26,4 +26,3 @@ def radial_costs(users: Matrix, table: Block, path: Matrix, slopes: Matrix) -> M
             sag = 0.5 * share * (1.0 - share) * width * turn
             costs[k, n] = (cost + (table[0, row, j] - cost) * along - sag) * scale
             slopes[k, n] = slope + share * turn
-    return costs

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import inlined, kernel, merged
+from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     CURVATURE,
@@ -38,7 +38,7 @@ def _worth(level: float, rate: float, priced: float) -> float:
     return series if rate < FAINT_RATE else level * (rate - 1.0) + priced
 
 
-@kernel
+@in_place
 def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -> None:
     """Fill the sums for the present prices, and any shares, not yet divided by their total."""
     _, levels, prices, shares, budget, peak = water
@@ -83,7 +83,7 @@ def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -
         sums[_SLOPE, n] = sums[_SLOPE, n] * scale + variance * cold
 
 
-@kernel
+@in_place
 def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int:
     """Move each price that is off, and return how many were."""
     moved = 0
@@ -100,7 +100,7 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
     return moved
 
 
-@merged
+@kernel
 def respond(
     costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
 ) -> tuple[float, float, float, float]:
@@ -187,7 +187,7 @@ def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
     return step
 
 
-@kernel
+@in_place
 def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
     least, prices, worth = math.inf, water.prices, found.worth
     for n in range(prices.size):

@@ -6,7 +6,7 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.elementary import log_ratio
-from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
+from uav_ao_planner.solver.kernels.numba.jit import kernel
 from uav_ao_planner.solver.kernels.types import Indices, Matrix
 from uav_ao_planner.solver.kernels.workspace import (
     LEAST_HOVER_SHARE,
@@ -18,7 +18,7 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 
-@merged
+@kernel
 def _changes(costs: Array, water: Water, hovering: Array) -> Array:
     """Return the share by which each hovering slot should grow."""
     _, levels, prices, shares, budget, peak = water

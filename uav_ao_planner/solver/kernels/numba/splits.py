@@ -9,7 +9,7 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.airspace import trespass
 from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits
-from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
+from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
     COPY,
@@ -33,7 +33,7 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 
-@kernel
+@in_place
 def forward_difference(values: Array, out: Array) -> None:
     last = values.shape[1] - 1
     for axis in range(2):
@@ -42,7 +42,7 @@ def forward_difference(values: Array, out: Array) -> None:
         out[axis, last] = values[axis, 0] - values[axis, last]
 
 
-@kernel
+@in_place
 def backward_difference(values: Array, out: Array) -> None:
     last = values.shape[1] - 1
     for axis in range(2):
@@ -51,7 +51,7 @@ def backward_difference(values: Array, out: Array) -> None:
             out[axis, n + 1] = values[axis, n + 1] - values[axis, n]
 
 
-@kernel
+@in_place
 def _mean_mass(pull: Array) -> float:
     mass = 0.0
     for n in range(pull.shape[1]):
@@ -59,7 +59,7 @@ def _mean_mass(pull: Array) -> float:
     return float(mass / pull.shape[1])
 
 
-@kernel
+@in_place
 def _start_split(split: Array, radius: float, penalty: float) -> None:
     for n in range(split.shape[1]):
         length = math.sqrt(split[COPY, n] ** 2 + split[COPY + 1, n] ** 2)
@@ -69,7 +69,7 @@ def _start_split(split: Array, radius: float, penalty: float) -> None:
         split[PENALTY, n] = penalty
 
 
-@kernel
+@in_place
 def start_splits(work: Workspace) -> None:
     bounds, _, path, _, pull, splits, _ = work
     step, bend, mass = bounds[MAX_STEP], bounds[MAX_BEND], _mean_mass(pull)
@@ -84,7 +84,7 @@ def start_splits(work: Workspace) -> None:
         splits[PLACE, PENALTY, n] = mass
 
 
-@kernel
+@in_place
 def _set_penalty(
     split: Array,
     gains: tuple[float, float, float],
@@ -104,7 +104,7 @@ def _set_penalty(
         split[PENALTY, n] = wanted if wanted < MAX_PENALTY * mass else MAX_PENALTY * mass
 
 
-@merged
+@in_place
 def set_penalties(work: Workspace, keep: float) -> None:
     bounds, pull, splits = work.bounds, work.pull, work.splits
     mass, step, bend = _mean_mass(pull), bounds[MAX_STEP], bounds[MAX_BEND]
@@ -119,7 +119,7 @@ def set_penalties(work: Workspace, keep: float) -> None:
         _set_penalty(splits[PLACE], PENALTY_GAINS[PLACE], mass, step, keep, mass)
 
 
-@kernel
+@in_place
 def _work_done(split: Array, value: Array) -> float:
     total = 0.0
     for axis in range(2):
@@ -143,7 +143,7 @@ def unearned_gain(work: Workspace) -> float:
     return 2.0 * total
 
 
-@kernel
+@in_place
 def _longest(vectors: Array) -> float:
     """As integers, squares keep their order, NaN comes last, and the loop vectorises."""
     longest = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
+from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     LEAST_REACH,
@@ -53,7 +53,7 @@ def _inserted(lengths: Array, first: int) -> Array:
     return tour[:count]
 
 
-@kernel
+@in_place
 def _best_move(table: Array, legs: Array) -> tuple[int, int, int]:
     count = len(legs)
     best, move = 0, (-1, 0, 0)
@@ -104,7 +104,7 @@ def _improve(lengths: Array, tour: Array) -> int:
             tour[place] = before[(source + i) % count]
 
 
-@merged
+@kernel
 def _costs(distances: Array, rank: Array, power: float) -> Array:
     count, longest = len(distances), 1e-300
     for i in range(count):
@@ -118,7 +118,7 @@ def _costs(distances: Array, rank: Array, power: float) -> Array:
     return costs
 
 
-@kernel
+@in_place
 def _least(first: Array, second: Array, sign: int) -> int:
     """Return where sign * (first + second) is least."""
     place = 0
@@ -128,7 +128,7 @@ def _least(first: Array, second: Array, sign: int) -> int:
     return place
 
 
-@merged
+@kernel
 def _shortest_tour(costs: Array, tries: int) -> Array:
     count, lengths = len(costs), costs.copy()
     onward = np.empty(count, np.int32)

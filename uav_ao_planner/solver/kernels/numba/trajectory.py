@@ -10,7 +10,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.first_step import nearest_first_step
 from uav_ao_planner.solver.kernels.numba import banded, tridiagonal
 from uav_ao_planner.solver.kernels.numba.airspace import Walls, move_inside, walls_along
-from uav_ao_planner.solver.kernels.numba.jit import kernel, merged
+from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
 from uav_ao_planner.solver.kernels.numba.splits import (
     backward_difference,
     forward_difference,
@@ -37,7 +37,7 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 
-@kernel
+@in_place
 def _assemble(pull: Array, splits: Array, bent: bool, walled: bool, band: Array) -> None:
     last = pull.shape[1] - 1
     step, bend = splits[STEP, PENALTY], splits[BEND if bent else STEP, PENALTY]
@@ -60,7 +60,7 @@ def _assemble(pull: Array, splits: Array, bent: bool, walled: bool, band: Array)
             band[0, n] += splits[PLACE, PENALTY, n]
 
 
-@kernel
+@in_place
 def _demand(split: Array, out: Array) -> None:
     """What a split asks of its quantity: penalty * (copy - scaled dual)."""
     for axis in range(2):
@@ -68,13 +68,13 @@ def _demand(split: Array, out: Array) -> None:
             out[axis, n] = split[PENALTY, n] * (split[COPY + axis, n] - split[FORCE + axis, n])
 
 
-@merged
+@inlined
 def _relaxed(split: Array, value: Array, axis: int, n: int) -> float:
     copy = split[COPY + axis, n]
     return copy + RELAXATION * (value[axis, n] - copy) + split[FORCE + axis, n]  # type: ignore[no-any-return]
 
 
-@kernel
+@in_place
 def _update_in_disc(split: Array, value: Array, radius: float) -> None:
     for n in range(split.shape[1]):
         x, y = _relaxed(split, value, 0, n), _relaxed(split, value, 1, n)
@@ -84,7 +84,7 @@ def _update_in_disc(split: Array, value: Array, radius: float) -> None:
         split[FORCE, n], split[FORCE + 1, n] = x - x * scale, y - y * scale
 
 
-@merged
+@in_place
 def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, depth: Array) -> None:
     for axis in range(2):
         for n in range(split.shape[1]):
@@ -97,7 +97,7 @@ def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, dept
             split[FORCE + axis, n] -= split[COPY + axis, n]
 
 
-@kernel
+@in_place
 def _scale_forces(splits: Array, bent: bool, power: float) -> None:
     """From forces to ADMM's scaled duals with a `power` of -1, and back with 1."""
     for limit in range(len(splits)):
@@ -107,7 +107,7 @@ def _scale_forces(splits: Array, bent: bool, power: float) -> None:
             splits[limit, FORCE + 1, n] *= scale
 
 
-@merged
+@kernel
 def sweep(work: Workspace, count: int) -> None:
     bounds, shapes, path, _, pull, splits, _ = work
     slots = path.shape[1]
@@ -160,7 +160,16 @@ def sweep(work: Workspace, count: int) -> None:
     _scale_forces(splits, bent, 1.0)
 
 
-@merged
+@in_place
+def add_ballast(work: Workspace, caution: float) -> None:
+    pull, probe = work.pull, work.probe
+    for n in range(pull.shape[1]):
+        pull[MOMENT, n] += (caution - 1.0) * pull[MASS, n] * probe[0, n]
+        pull[MOMENT + 1, n] += (caution - 1.0) * pull[MASS, n] * probe[1, n]
+        pull[MASS, n] *= caution
+
+
+@kernel
 def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
     path, probe, pull, earlier = work.path, work.probe, work.pull, work.path.copy()
     set_penalties(work, keep)

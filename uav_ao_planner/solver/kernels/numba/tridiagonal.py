@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import ordered_kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_order
 
 # The rows of the factor, which takes the place of the band.
 _PIVOT, _COUPLING, _MULTIPLIER = range(3)
 
 
-@ordered_kernel
+@in_order
 def _substitute(band: Array, right: Array) -> None:
     """Solve in place for both rows of `right`, on all slots but the last."""
     one, end = np.uint64(1), np.uint64(band.shape[1] - 2)
@@ -46,7 +46,7 @@ def _substitute(band: Array, right: Array) -> None:
         right[0, i], right[1, i], right[0, m], right[1, m] = x, y, u, v
 
 
-@ordered_kernel
+@in_order
 def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     """As `banded.factorise`, with a border of one slot. Only the first number returned counts."""
     one, end = np.uint64(1), np.uint64(band.shape[1] - 2)
@@ -69,7 +69,7 @@ def factorise(band: Array, spikes: Array) -> tuple[float, float, float]:
     return 1.0 / (band[_PIVOT, last] - held), 0.0, 0.0
 
 
-@ordered_kernel
+@in_order
 def solve(band: Array, spikes: Array, corner: tuple[float, float, float], right: Array) -> None:
     """As `banded.solve`."""
     last = band.shape[1] - 1

@@ -11,18 +11,19 @@ from uav_ao_planner.solver.kernels.types import Matrix
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
 
 
-def free_space_costs(users: Matrix, path: Matrix) -> Matrix:
-    """Return the costs, (K, N)."""
-    costs, north = path[0] - users[0, :, None], path[1] - users[1, :, None]
+def free_space_costs(users: Matrix, path: Matrix, costs: Matrix) -> None:
+    """Write the costs, (K, N)."""
+    np.subtract(path[0], users[0, :, None], out=costs)
+    north = path[1] - users[1, :, None]
     costs *= costs
     north *= north
     costs += north
     costs += users[2, :, None]
     costs *= users[3, :, None]
-    return costs
 
 
-def free_space_pull(users: Matrix, marginals: Matrix, pull: Matrix) -> None:
-    """Write how the users pull on each slot into `pull`."""
-    np.matmul(users[3], marginals, out=pull[MASS])
-    np.matmul(users[:2] * users[3], marginals, out=pull[MOMENT:])
+def free_space_pull(users: Matrix, marginals: Matrix, slopes: Matrix, pull: Matrix) -> None:
+    """Write how the users pull on each slot. `slopes` are a radial channel's, or else empty."""
+    masses = marginals * slopes if slopes.size else marginals
+    np.matmul(users[3], masses, out=pull[MASS])
+    np.matmul(users[:2] * users[3], masses, out=pull[MOMENT:])

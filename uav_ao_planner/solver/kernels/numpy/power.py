@@ -56,16 +56,17 @@ def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
     return rate
 
 
-def marginals(costs: Matrix, water: Water, rate: float) -> Array:
-    """Return the share of the rate that each cost takes at the margin, (K, N).
+def to_marginals(costs: Matrix, water: Water, rate: float) -> None:
+    """Replace each cost by the share of the rate that it takes at the margin.
 
     It is the SNR (the paper's beta) times the slot's price and the user's share of the band.
     """
-    snr = water.levels[:, None] / costs
+    snr = np.divide(water.levels[:, None], costs, out=costs)
     snr -= water.prices
     np.maximum(snr, 0.0, out=snr)
     snr *= 1.0 / (rate * (water.weights @ water.levels))
-    return snr * water.shares if water.shares.size else snr
+    if water.shares.size:
+        snr *= water.shares
 
 
 def schedule(

@@ -22,8 +22,8 @@ def knots(farthest: float) -> Vector:
     return (np.arange(FIRST_INDEX, last, dtype=np.int64) << DROPPED_BITS).view(float) - FIRST_KNOT
 
 
-def radial_costs(users: Matrix, table: Block, path: Matrix, slopes: Matrix) -> Matrix:
-    """Return the costs, (K, N), and write their slopes in the squared distance, before scaling."""
+def radial_costs(users: Matrix, table: Block, path: Matrix, costs: Matrix, slopes: Matrix) -> None:
+    """Write the costs, (K, N), and their slopes in the squared distance, before scaling."""
     squares = (path[0] - users[0, :, None]) ** 2 + (path[1] - users[1, :, None]) ** 2 + FIRST_KNOT
     index = np.minimum(squares.view(np.int64) >> DROPPED_BITS, FIRST_INDEX + table.shape[2] - 2)
     below, above = (((index + step) << DROPPED_BITS).view(float) for step in (0, 1))
@@ -33,4 +33,4 @@ def radial_costs(users: Matrix, table: Block, path: Matrix, slopes: Matrix) -> M
     share = np.minimum(beyond / width, 1.0)
     np.add(slope, share * (next_slope - slope), out=slopes)
     sag = 0.5 * share * (1.0 - share) * width * (next_slope - slope)
-    return (cost + (next_cost - cost) * beyond / width - sag) * users[3, :, None]
+    np.multiply(cost + (next_cost - cost) * beyond / width - sag, users[3, :, None], out=costs)

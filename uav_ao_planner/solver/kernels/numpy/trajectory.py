@@ -99,6 +99,12 @@ def sweep(work: Workspace, count: int) -> None:
     used[:, COPY:FORCE], used[:, FORCE:PENALTY] = copy, (target - copy) * penalty
 
 
+def add_ballast(work: Workspace, caution: float) -> None:
+    """Tie each slot to the probe, so that the next step is `caution` times shorter."""
+    work.pull[MOMENT:] += (caution - 1.0) * work.pull[MASS] * work.probe
+    work.pull[MASS] *= caution
+
+
 def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
     """Take one trajectory step, and put `probe` ahead of it for the next power step.
 

@@ -1,0 +1,21 @@
+"""From what `build` made to kernels that Python can call."""
+
+from __future__ import annotations
+
+import pickle
+
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from uav_ao_planner.solver.kernels.table import Kernels
+
+
+def load(built: bytes) -> Kernels:
+    """Return the table. Each kernel takes exactly one signature, so that none compiles later."""
+    context = cpu_target.target_context
+    with global_compiler_lock:
+        rtsys.initialize(context)
+        code, calls = pickle.loads(built)
+        program = context.codegen().unserialize_library(code)
+        return Kernels(*(context.get_executable(program, *call) for call in calls))
