@@ -32,6 +32,8 @@ from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.kernels.workspace import Handicap, LinkTable, Pricing, Water, Workspace
 
 _WRITTEN_ONCE = (corners, first_step, iteration, lap, levels)
+# Rows are short, so the code that deals with the odd end of one matters as much as the rest.
+_LLVM_OPTIONS = ("-force-vector-interleave=2", "-unroll-runtime=false")
 _TYPES: dict[str, Any] = {
     "float": types.float64,
     "int": types.int64,
@@ -54,7 +56,7 @@ for _record in (Shapes, Workspace, Water, Handicap, Pricing, LinkTable):
 def build() -> bytes:
     """Return what `load` needs: the machine code, and how to call each kernel of the table."""
     gc.disable()
-    for o in os.environ.get("LL","").split(): llvm.set_option("", o)
+    for o in [*_LLVM_OPTIONS, *os.environ.get("LL","").split()]: llvm.set_option("", o)
     context = cpu_target.target_context
     context.refresh()
     rtsys.initialize(context)

@@ -9,7 +9,7 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.airspace import trespass
 from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits
-from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
     COPY,
@@ -119,27 +119,29 @@ def set_penalties(work: Workspace, keep: float) -> None:
         _set_penalty(splits[PLACE], PENALTY_GAINS[PLACE], mass, step, keep, mass)
 
 
+@inlined
+def _work_done(splits: Array, limit: int, axis: int, n: int, value: float) -> float:
+    return splits[limit, FORCE + axis, n] * (value - splits[limit, COPY + axis, n])  # type: ignore[no-any-return]
+
+
 @in_place
-def _work_done(split: Array, value: Array) -> float:
-    total = 0.0
-    for axis in range(2):
-        for n in range(split.shape[1]):
-            total += split[FORCE + axis, n] * (value[axis, n] - split[COPY + axis, n])
-    return total
-
-
-@kernel
 def unearned_gain(work: Workspace) -> float:
-    bounds, path, splits = work.bounds, work.probe, work.splits
-    steps = np.empty(path.shape)
-    forward_difference(path, steps)
-    total = _work_done(splits[STEP], steps)
-    if bounds[MAX_BEND] > 0.0:
-        bends = np.empty(path.shape)
-        backward_difference(steps, bends)
-        total += _work_done(splits[BEND], bends)
-    if len(splits) > PLACE:
-        total += _work_done(splits[PLACE], path)
+    path, splits, total = work.probe, work.splits, 0.0
+    last = path.shape[1] - 1
+    for axis in range(2):
+        closing = path[axis, 0] - path[axis, last]
+        total += _work_done(splits, STEP, axis, last, closing)
+        for n in range(last):
+            total += _work_done(splits, STEP, axis, n, path[axis, n + 1] - path[axis, n])
+        if work.bounds[MAX_BEND] > 0.0:
+            total += _work_done(splits, BEND, axis, 0, path[axis, 1] - path[axis, 0] - closing)
+            bend = closing - path[axis, last] + path[axis, last - 1]
+            total += _work_done(splits, BEND, axis, last, bend)
+            for n in range(last - 1):
+                bend = path[axis, n + 2] - 2.0 * path[axis, n + 1] + path[axis, n]
+                total += _work_done(splits, BEND, axis, n + 1, bend)
+        for n in range(last + 1 if len(splits) > PLACE else 0):
+            total += _work_done(splits, PLACE, axis, n, path[axis, n])
     return 2.0 * total
 
 

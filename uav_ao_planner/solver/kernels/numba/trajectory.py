@@ -61,11 +61,20 @@ def _assemble(pull: Array, splits: Array, bent: bool, walled: bool, band: Array)
 
 
 @in_place
-def _demand(split: Array, out: Array) -> None:
-    """What a split asks of its quantity: penalty * (copy - scaled dual)."""
-    for axis in range(2):
-        for n in range(split.shape[1]):
-            out[axis, n] = split[PENALTY, n] * (split[COPY + axis, n] - split[FORCE + axis, n])
+def _begin(split: Array, demand: Array) -> None:
+    """Scale a split's forces to ADMM's duals, and write what it asks of its quantity."""
+    for n in range(split.shape[1]):
+        penalty, x, y = split[PENALTY, n], split[FORCE, n], split[FORCE + 1, n]
+        demand[0, n], demand[1, n] = penalty * split[COPY, n] - x, penalty * split[COPY + 1, n] - y
+        scale = 1.0 / penalty
+        split[FORCE, n], split[FORCE + 1, n] = x * scale, y * scale
+
+
+@in_place
+def _end(split: Array) -> None:
+    for n in range(split.shape[1]):
+        split[FORCE, n] *= split[PENALTY, n]
+        split[FORCE + 1, n] *= split[PENALTY, n]
 
 
 @inlined
@@ -74,90 +83,86 @@ def _relaxed(split: Array, value: Array, axis: int, n: int) -> float:
     return copy + RELAXATION * (value[axis, n] - copy) + split[FORCE + axis, n]  # type: ignore[no-any-return]
 
 
+@inlined
+def _settle(split: Array, demand: Array, axis: int, n: int, wanted: float, copy: float) -> None:
+    penalty, dual = split[PENALTY, n], wanted - copy
+    split[COPY + axis, n], split[FORCE + axis, n] = copy, dual
+    demand[axis, n] = penalty * (copy - dual)
+
+
 @in_place
 def _update_in_disc(split: Array, value: Array, radius: float) -> None:
+    """Update a split from its quantity, and replace that by the next demand."""
     for n in range(split.shape[1]):
         x, y = _relaxed(split, value, 0, n), _relaxed(split, value, 1, n)
         length = math.sqrt(x * x + y * y)
         scale = radius / (length if length > radius else radius)
-        split[COPY, n], split[COPY + 1, n] = x * scale, y * scale
-        split[FORCE, n], split[FORCE + 1, n] = x - x * scale, y - y * scale
+        _settle(split, value, 0, n, x, x * scale)
+        _settle(split, value, 1, n, y, y * scale)
 
 
 @in_place
-def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, depth: Array) -> None:
-    for axis in range(2):
-        for n in range(split.shape[1]):
-            split[COPY + axis, n] = split[FORCE + axis, n] = _relaxed(split, path, axis, n)
-    move_inside(walls, split, depth)
-    for axis in range(2):
-        if pinned:
-            split[COPY + axis, 0] = split[FORCE + axis, 0]
-        for n in range(split.shape[1]):
-            split[FORCE + axis, n] -= split[COPY + axis, n]
+def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, demand: Array) -> None:
+    for n in range(split.shape[1]):
+        x, y = _relaxed(split, path, 0, n), _relaxed(split, path, 1, n)
+        split[COPY, n], split[COPY + 1, n], split[FORCE, n], split[FORCE + 1, n] = x, y, x, y
+    move_inside(walls, split, demand[0])
+    if pinned:
+        split[COPY, 0], split[COPY + 1, 0] = split[FORCE, 0], split[FORCE + 1, 0]
+    for n in range(split.shape[1]):
+        _settle(split, demand, 0, n, split[FORCE, n], split[COPY, n])
+        _settle(split, demand, 1, n, split[FORCE + 1, n], split[COPY + 1, n])
 
 
 @in_place
-def _scale_forces(splits: Array, bent: bool, power: float) -> None:
-    """From forces to ADMM's scaled duals with a `power` of -1, and back with 1."""
-    for limit in range(len(splits)):
-        for n in range(splits.shape[2] if bent or limit != BEND else 0):
-            scale = 1.0 / splits[limit, PENALTY, n] if power < 0.0 else splits[limit, PENALTY, n]
-            splits[limit, FORCE, n] *= scale
-            splits[limit, FORCE + 1, n] *= scale
-
-
-@kernel
-def sweep(work: Workspace, count: int) -> None:
-    bounds, shapes, path, _, pull, splits, _ = work
-    slots = path.shape[1]
-    bent, pinned = bounds[MAX_BEND] > 0.0, bounds[PINNED] > 0.0
-    walled = len(splits) > PLACE
-    spare = np.empty((9, slots))
-    band, spikes, steps, bends = spare[:3], spare[3:5], spare[5:7], spare[7:]
+def _sweep(work: Workspace, walls: Walls, count: int, spare: Array) -> None:
+    bounds, _, path, _, pull, splits, _ = work
+    last = path.shape[1] - 1
+    bent, pinned, walled = bounds[MAX_BEND] > 0.0, bounds[PINNED] > 0.0, len(splits) > PLACE
+    band, spikes, steps, bends, places = spare[:6], spare[6:8], spare[8:10], spare[10:12], spare[12:]
     step, bend, place = splits[STEP], splits[BEND if bent else STEP], splits[-1]
-    walls = walls_along(place, shapes, shapes.reach)
     _assemble(pull, splits, bent, walled, band)
     pin = PIN_STIFFNESS * band[0, 0] if pinned else 0.0
     band[0, 0] += pin
     corner = banded.factorise(band, spikes) if bent else tridiagonal.factorise(band, spikes)
-    _scale_forces(splits, bent, -1.0)
+    _begin(step, steps)
+    if bent:
+        _begin(bend, bends)
+    if walled:
+        _begin(place, places)
     for _ in range(count):
-        _demand(step, steps)
-        if bent:
-            _demand(bend, bends)
-            forward_difference(bends, path)
-            for axis in range(2):
-                for n in range(slots):
-                    steps[axis, n] -= path[axis, n]
         for axis in range(2):
-            path[axis, 0] = pull[MOMENT + axis, 0] + steps[axis, slots - 1] - steps[axis, 0]
+            if bent:
+                steps[axis, last] += bends[axis, last] - bends[axis, 0]
+                for n in range(last):
+                    steps[axis, n] += bends[axis, n] - bends[axis, n + 1]
+            path[axis, 0] = pull[MOMENT + axis, 0] + steps[axis, last] - steps[axis, 0]
             path[axis, 0] += pin * bounds[START_X + axis]
-            for n in range(slots - 1):
+            for n in range(last):
                 path[axis, n + 1] = pull[MOMENT + axis, n + 1] + steps[axis, n] - steps[axis, n + 1]
-        if walled:
-            _demand(place, steps)
-            for axis in range(2):
-                for n in range(slots):
-                    path[axis, n] += steps[axis, n]
+            for n in range(last + 1 if walled else 0):
+                path[axis, n] += places[axis, n]
         if bent:
             banded.solve(band, spikes, corner, path)
         else:
             tridiagonal.solve(band, spikes, corner, path)
         forward_difference(path, steps)
         x, y = _relaxed(step, steps, 0, 0), _relaxed(step, steps, 1, 0)
-        _update_in_disc(step, steps, bounds[MAX_STEP])
         if bent:
             backward_difference(steps, bends)
             _update_in_disc(bend, bends, bounds[MAX_BEND])
-            if pinned:
-                step[COPY, 0], step[COPY + 1, 0] = nearest_first_step(
-                    x, y, bounds[MAX_STEP], bounds[ENTRY_X], bounds[ENTRY_Y], bounds[MAX_BEND]
-                )
-                step[FORCE, 0], step[FORCE + 1, 0] = x - step[COPY, 0], y - step[COPY + 1, 0]
+        _update_in_disc(step, steps, bounds[MAX_STEP])
+        if bent and pinned:
+            first_x, first_y = nearest_first_step(
+                x, y, bounds[MAX_STEP], bounds[ENTRY_X], bounds[ENTRY_Y], bounds[MAX_BEND]
+            )
+            _settle(step, steps, 0, 0, x, first_x)
+            _settle(step, steps, 1, 0, y, first_y)
         if walled:
-            _update_in_walls(place, path, walls, pinned, bends[0])
-    _scale_forces(splits, bent, 1.0)
+            _update_in_walls(place, path, walls, pinned, places)
+    for limit in range(len(splits)):
+        if bent or limit != BEND:
+            _end(splits[limit])
 
 
 @in_place
@@ -171,10 +176,17 @@ def add_ballast(work: Workspace, caution: float) -> None:
 
 @kernel
 def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
-    path, probe, pull, earlier = work.path, work.probe, work.pull, work.path.copy()
+    _, shapes, path, probe, pull, splits, _ = work
+    spare, gain = np.empty((16, path.shape[1])), 0.0
+    earlier = spare[14:]
+    for n in range(path.shape[1]):
+        earlier[0, n], earlier[1, n] = path[0, n], path[1, n]
     set_penalties(work, keep)
-    sweep(work, count)
-    gain = 0.0
+    if len(splits) > PLACE:
+        walls = walls_along(splits[PLACE], shapes, shapes.reach)
+    else:
+        walls = spare, np.empty(0, np.int64), spare, 0.0
+    _sweep(work, walls, count, spare)
     for axis in range(2):
         for n in range(path.shape[1]):
             gain += pull[MASS, n] * (probe[axis, n] - path[axis, n]) ** 2

@@ -46,7 +46,7 @@ def _assemble(pull: Array, splits: Array, bent: bool, walled: bool) -> Array:
     return band
 
 
-def sweep(work: Workspace, count: int) -> None:
+def _sweep(work: Workspace, count: int) -> None:
     """Factorise once and run `count` sweeps, updating `path` and `splits` in place."""
     bounds, shapes, path, _, pull, splits, _ = work
     bent, pinned = bool(bounds[MAX_BEND] > 0.0), bool(bounds[PINNED])
@@ -112,7 +112,7 @@ def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
     """
     path, probe, pull, earlier = work.path, work.probe, work.pull, work.path.copy()
     set_penalties(work, keep)
-    sweep(work, count)
+    _sweep(work, count)
     probe -= path
     gain = float(np.vdot(probe * pull[MASS], probe))
     np.add(path, momentum * (path - earlier), out=probe)
