@@ -42,10 +42,11 @@ def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
         rough[0].run(coarse.tolerance, deadline)
     if not (rough := [run for run in rough[:_MOST_FINALISTS] if not run.hopeless]):
         return _explore(problem, runs, deadline)
-    _enter(problem, runs, [_refined(rough[0], problem)], deadline)
+    if not runs or perf_counter() < deadline:
+        runs.append(_refined(rough[0], problem))
     _race(runs, deadline)
     if problem.shapes.edges.size:  # in reserve, should the winner not fit the real slots
-        runs += [Alternation(problem, _refined(run, problem)) for run in rough[1:]]
+        runs += [_refined(run, problem) for run in rough[1:]]
 
 
 def finish(
@@ -111,11 +112,16 @@ def _explore(problem: Problem, runs: list[Alternation], deadline: float) -> None
         _race(runs, deadline)
 
 
-def _refined(run: Alternation, problem: Problem) -> Array:
-    """Return a coarse run's path in the problem's slots."""
+def _refined(run: Alternation, problem: Problem) -> Alternation:
+    """Return a run that goes on from a coarse one, in the problem's slots."""
     if problem.shapes.edges.size:
-        return subdivided(run.work.splits[PLACE, COPY:FORCE], problem.slots)
-    return refined(run.path, problem.slots)
+        path = subdivided(run.work.splits[PLACE, COPY:FORCE], problem.slots)
+    else:
+        path = refined(run.path, problem.slots)
+    fine = Alternation(problem, path)
+    if run.allocator.pricing.boost == 1.0:
+        fine.allocator.begin_at(run.allocator)
+    return fine
 
 
 def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadline: float) -> None:

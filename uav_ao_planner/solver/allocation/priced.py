@@ -13,7 +13,7 @@ from uav_ao_planner.solver.allocation.base import (
     Supply,
 )
 from uav_ao_planner.solver.allocation.water_filling import WaterFilling
-from uav_ao_planner.solver.kernels.levels import ERROR, FIRST_WARMTHS, TYPICAL_WORTH, WARMTH
+from uav_ao_planner.solver.kernels.levels import ERROR, FIRST_WARMTH, HOT, TYPICAL_WORTH, WARMTH
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.workspace import ROUGH_FILL, ROUGH_GAP, Handicap, Pricing, Water
 
@@ -36,7 +36,7 @@ class PricedFilling(Allocator):
         self.steady, count = supply.peak >= supply.budget, len(supply.weights)
         self._memory = np.array([1e-3, 0.0, 0.0, 0.0])
         self.pricing = Pricing(self._memory, handicap, 1.0)
-        shares = np.empty((count, supply.slots)) if supply.shared else EQUAL_SHARES
+        shares = np.zeros((count, supply.slots)) if supply.shared else EQUAL_SHARES
         levels, prices = np.zeros(count), np.ones(supply.slots)
         self.water = Water(supply.weights, levels, prices, shares, supply.budget, supply.peak)
 
@@ -53,9 +53,9 @@ class PricedFilling(Allocator):
             self._fit(costs, WARMTH, ROUGH_GAP)
         if not self.supply.shared:
             return self._fit(costs, 0.0, _EXACT_GAP)
-        self._fit(costs, (WARMTH * _LAST_WARMTH) ** 0.5, ROUGH_GAP)
+        self._fit(costs, (WARMTH * _LAST_WARMTH) ** 0.5, 4 * ROUGH_GAP)
         # The colder, the nearer the optimum, but the harder it is to make the rates equal.
-        for warmth in (_LAST_WARMTH, WARMTH, *FIRST_WARMTHS[::-1]):
+        for warmth in (_LAST_WARMTH, WARMTH, FIRST_WARMTH, HOT):
             rate = self._fit(costs, warmth, _EXACT_SHARED_GAP)
             if self._memory.item(ERROR) < 10 * _EXACT_SHARED_GAP:
                 break
@@ -107,5 +107,4 @@ class PricedFilling(Allocator):
             snr = float((water.levels / cheapest).mean()) - 1.0
             worth = float(water.levels.mean()) * (np.log1p(snr) - snr / (1.0 + snr))
             memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
-            for warmth in FIRST_WARMTHS:
-                self._fit(costs, warmth, ROUGH_FILL)
+            self._fit(costs, FIRST_WARMTH, ROUGH_FILL)

@@ -43,6 +43,8 @@ _SWEEPS, _SWEEPS_LIMITED = 4, 6
 # never stop changing can keep ADMM in a cycle.
 _SOFTENING, _SOFTENING_STEPS = 0.6, 80
 _RETIMED_STEPS = 8
+# A fit's error in the rate is the square of its gap, so the gap may follow the root of the gain.
+_SLACK, _MOST_SLACK = 40.0, 10.0
 # When steps this much shorter than usual still lose, the path is at a kink of the objective.
 _MOST_CAUTION = 200.0
 # What the penalties are multiplied by in each of a repair's first rounds.
@@ -69,14 +71,20 @@ def rough_fit(costs: Matrix, water: Water, pricing: Pricing, care: float) -> flo
     memory, handicap, boost = pricing
     if memory.size:
         return fit_levels(costs, water, handicap, memory, WARMTH, ROUGH_GAP / care) / boost
-    return water_fill(costs, water, ROUGH_FILL / care) / boost
+    return water_fill(costs, water, ROUGH_FILL / max(care, 1.0)) / boost
+
+
+def care_due(progress: Vector) -> float:
+    """Return the next fit's care: less while the steps gain much, and more when they overshoot."""
+    slack = min(max(_SLACK * math.sqrt(progress[GAIN]), 1.0), _MOST_SLACK)
+    return math.sqrt(max(progress[CAUTION], 1.0)) / (slack if progress[COLD] else 1.0)
 
 
 def trajectory_step(work: Workspace, rate: float) -> None:
     """Move the path by the pull that the power step left, given the rate that it found."""
     progress, done, caution = work.progress, work.progress[ITERATIONS], work.progress[CAUTION]
     if caution:  # after a step that lost, ballast makes the next ones shorter
-        lost = progress[STREAK] == 1.0 and done > 3
+        lost = progress[STREAK] == 1.0 and done > 1
         caution = progress[CAUTION] = caution * 1.6 if lost else max(caution * 0.9, 1.0)
         if caution > 1.0:
             add_ballast(work, caution)
@@ -115,11 +123,11 @@ def alternate(
             hovering = hovering_slots(work)
             if hovering.size:
                 _survey(links, work.path, costs, slopes)
-                rough_fit(costs, water, pricing, 1.0)
+                rough_fit(costs, water, pricing, 1.0 / _MOST_SLACK)
                 if retime(work, hovering, costs, water):
                     progress[MERIT] = -math.inf
         _survey(links, work.probe, costs, slopes)
-        rate = rough_fit(costs, water, pricing, math.sqrt(max(progress[CAUTION], 1.0)))
+        rate = rough_fit(costs, water, pricing, care_due(progress))
         to_marginals(costs, water, rate * pricing.boost)
         free_space_pull(links.users, costs, slopes, work.pull)
         trajectory_step(work, rate)

@@ -12,13 +12,15 @@ import numpy as np
 
 from uav_ao_planner.solver.kernels.numpy.response import (
     entry_rise,
-    logarithms,
     newton_step,
     respond,
+    tables_of,
 )
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
+    CONTEST,
     CURVATURE,
+    LEVEL,
     RATES,
     ROUGH_FILL,
     WETNESS,
@@ -30,8 +32,8 @@ from uav_ao_planner.solver.kernels.workspace import (
 # What lasts from one fit to the next: Newton's damping, the typical worth of a slot, and, for the
 # caller, how far the rates still are from equal and how many responses it has taken.
 DAMPING, TYPICAL_WORTH, ERROR, RESPONSES = range(4)
-# A shared band's soft maximum is cooled step by step: as it begins, and while the path moves.
-FIRST_WARMTHS, WARMTH = (0.5, 0.12), 0.03
+# A shared band's soft maximum is cooled step by step: after a failure, at first, and as paths move.
+HOT, FIRST_WARMTH, WARMTH = 0.5, 0.12, 0.03
 # A user with less than this share of its due is lifted to where it gets a slot.
 _STARVED = 1e-3
 
@@ -78,8 +80,8 @@ def fit_levels(
     `warmth` is the temperature of a shared band's soft maximum, as a share of a slot's worth.
     """
     rate = _newton(costs, water, handicap, memory, warmth * (water.shares.size > 0), tolerance)
-    if water.shares.size and memory[ERROR] > 0.1 and warmth <= WARMTH:
-        for again in (FIRST_WARMTHS[0], FIRST_WARMTHS[1], WARMTH):  # the costs have leapt
+    if water.shares.size and memory[ERROR] > max(ROUGH_FILL, tolerance):
+        for again in (HOT, FIRST_WARMTH, WARMTH):  # the costs have leapt
             if again != warmth:
                 _newton(costs, water, handicap, memory, again, ROUGH_FILL)
         rate = _newton(costs, water, handicap, memory, warmth, tolerance)
@@ -89,20 +91,25 @@ def fit_levels(
 def _newton(
     costs: Matrix, water: Water, handicap: Handicap, memory: Vector, warmth: float, tolerance: float
 ) -> float:
-    weights, levels, prices, _, budget, peak = water
+    weights, levels, _, _, budget, peak = water
     count, slots = costs.shape
-    logs, heat = logarithms(costs), warmth * memory[TYPICAL_WORTH]
+    tables, heat = tables_of(costs, water), warmth * memory[TYPICAL_WORTH]
     columns = slots * (int(heat > 0.0) + int(peak < budget))
-    found = Response(np.empty((3, count)), np.empty(slots), np.empty((count, columns)))
+    found = Response(
+        np.empty((5, count)), np.empty(slots), np.empty(slots), np.empty((count, columns))
+    )
     rates, wetness = found.users[RATES], found.users[WETNESS]
     origin, step, lack = np.empty(count), np.empty(count), np.empty(count)
+    served = np.empty(count)
     diagonal, gradient, brake = np.empty(count), np.empty(count), np.empty(count)
     for k in range(count):
-        brake[k] = gradient[k] = 0.0
+        brake[k] = gradient[k] = found.users[LEVEL, k] = 0.0
     rate = dual = descent = noise = 0.0
     reach, stride, damping, trying, rescaled = 1.0, 0.0, memory[DAMPING], False, False
     for left in range(40 if tolerance > 1e-4 else 300, -1, -1):
-        worth, spent, least, mean = respond(costs, logs, water, heat, tolerance, found)
+        worth, spent, least, mean = respond(costs, tables, water, heat, tolerance, found)
+        for k in range(count):
+            served[k] = rates[k]
         worth += _with_handicap(water, handicap, found)
         memory[RESPONSES] += 1
         if trying:
@@ -134,8 +141,6 @@ def _newton(
                 )
             for k in range(count):
                 levels[k] *= scale * (1.0 - 1e-12)
-            for n in range(slots):
-                prices[n] = max(prices[n] * scale * (1.0 - 1e-12), 1.0)
             heat, trying, rescaled = heat * scale, False, True
             continue
         dual, descent, noise, reach, anchor = worth, 0.0, 0.0, 1.0, 0
@@ -155,6 +160,10 @@ def _newton(
             if lack[k] > 0.0 and wetness[k] < _STARVED * levels[k] * min(1.0, lack[k]):
                 step[k] = max(entry_rise(costs, water, found, k), 0.0)
                 floor += levels[k] * (1.0 + (levels[k] * lack[k] / heat if heat else 0.0))
+            if step[k] == 0.0 and 0.0 < 0.1 * served[k] < lack[k]:
+                # A small share grows exponentially, so it aims at the logarithm of its due.
+                short = lack[k] / served[k]
+                floor += max(found.users[CONTEST, k], 0.0) * (short / math.log(1.0 + short) - 1.0)
             held_down = handicap.ceiling.size > 0 and lack[k] == 0.0
             diagonal[k] = found.users[CURVATURE, k] * (1.0 + damping) + floor + 1e-300
             diagonal[k] += 1e9 * levels[k] * held_down
@@ -162,7 +171,7 @@ def _newton(
             anchor = k if wetness[k] > wetness[anchor] else anchor
         if least > 1.0:
             diagonal[anchor] *= 1e9
-        change = newton_step(diagonal, found.rivalry, gradient)
+        change = newton_step(diagonal, found.rivalry, tables, gradient)
         common = change[anchor] * (peak < budget)
         for k in range(count):
             own = min(max(change[k] - common, -1.0), 1.0)

@@ -38,8 +38,9 @@ class Water(NamedTuple):
 class Response(NamedTuple):
     """What water levels buy. The Hessian in their logs is diag(CURVATURE) - rivalry rivalry^T."""
 
-    users: Matrix  # (3, K)
+    users: Matrix  # (5, K)
     worth: Vector  # (N,)
+    give: Vector  # (N,): times a cap's column of `rivalry`, how a log price follows each log level
     rivalry: Matrix  # (K, N for a shared band + N for a cap)
 
 
@@ -69,8 +70,9 @@ class LinkTable(NamedTuple):
     profile: Block
 
 
-# Response.users: each user's rate, its level summed over its wet slots, and its curvature.
-RATES, WETNESS, CURVATURE = range(3)
+# Response.users: each user's rate, its level summed over its wet slots, its curvature, the part of
+# that which comes from winning band, and the level that all this is for (0 before any response).
+RATES, WETNESS, CURVATURE, CONTEST, LEVEL = range(5)
 
 # splits[limit, row, slot] is ADMM's state. STEP is D q, BEND is D^2 q about its slot, PLACE is q.
 STEP, BEND, PLACE = 0, 1, 2
@@ -119,5 +121,7 @@ LEAST_HOVER_SHARE, LEAST_SLOTS_MOVED, RETIME_OVERSHOOT = 0.35, 3.0, 1.3
 ROUGH_FILL, ROUGH_GAP = 0.1, 0.008
 # Below this rate a slot's worth comes from its series, since the difference loses its digits.
 FAINT_RATE = 1e-3
+# Newton's step for a price is trusted up to this share of the bracket.
+TRUSTED_BRACKET = 0.5
 # A share of the band below e to this power is none.
-FAINTEST_LOG_SHARE = -25.0
+FAINTEST_LOG_SHARE = -13.0

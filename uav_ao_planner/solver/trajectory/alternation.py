@@ -15,11 +15,11 @@ from uav_ao_planner.solver.kernels.iteration import (
     GOING,
     OUT_OF_STEPS,
     STALLED,
+    care_due,
     retiming_due,
     standing,
 )
 from uav_ao_planner.solver.kernels.workspace import (
-    CAUTION,
     FIRST_RATE,
     ITERATIONS,
     MERIT,
@@ -33,6 +33,8 @@ from uav_ao_planner.solver.problem import Problem
 Ending = Literal["converged", "iteration_limit", "time_limit", "stalled"]
 
 MAX_ITERATIONS = 500
+# In a shared band under a cap, the first steps nearly always overshoot.
+_FIRST_CAUTION = 2.0
 _ENDINGS: dict[int, Ending] = {
     CONVERGED: "converged",
     STALLED: "stalled",
@@ -56,7 +58,10 @@ class Alternation:
     ) -> None:
         self.problem, self.path, self.links = problem, path, links or problem.links
         self.allocator = allocator or problem.allocator()
-        cold, caution = float(splits is None), float(not (self.links.bounded and self.allocator.steady))
+        cold, steady = float(splits is None), self.allocator.steady
+        caution = float(not (self.links.bounded and steady))
+        if cold and problem.supply.shared and not steady:
+            caution = _FIRST_CAUTION
         progress = np.array((0.0, 0.0, 0.0, -math.inf, math.inf, math.inf, cold, caution))
         if splits is None:
             splits = np.zeros((problem.split_count, SPLIT_ROWS, problem.slots))
@@ -120,5 +125,5 @@ class Alternation:
         _, _, _, probe, pull, _, progress = work = self.work
         if retiming_due(progress) and self.retime():
             progress[MERIT] = -math.inf
-        rate = self.power_step(probe, pull, max(progress.item(CAUTION), 1.0) ** 0.5)
+        rate = self.power_step(probe, pull, care_due(progress))
         self.problem.kernels.trajectory_step(work, rate)

@@ -6,36 +6,35 @@ import math
 
 import numpy as np
 
+from uav_ao_planner.solver.kernels.numba.crowd import Bids, no_bids, respond_by_bids, slot_worth
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
+    CONTEST,
     CURVATURE,
-    FAINT_RATE,
     FAINTEST_LOG_SHARE,
+    LEVEL,
     RATES,
+    TRUSTED_BRACKET,
     WETNESS,
     Response,
     Water,
 )
 
+Tables = tuple[Matrix, Bids, bool]  # the costs' logarithms, any list of bids, and whether capped
 # The rows of the sums over the users of each slot, and of the bracket of its price.
 _LOG_PRICE, _TOP, _TOTAL, _BILL, _SQUARES, _SLOPE, _LOW, _HIGH = range(8)
+_LOW_INCOME, _LOW_POWER, _HIGH_INCOME, _HIGH_POWER = range(8, 12)
 
 
 @kernel
-def logarithms(costs: Matrix) -> Matrix:
+def tables_of(costs: Matrix, water: Water) -> Tables:
     logs = np.empty(costs.shape)
     for k in range(costs.shape[0]):
         for n in range(costs.shape[1]):
             logs[k, n] = log(costs[k, n])
-    return logs
-
-
-@inlined
-def _worth(level: float, rate: float, priced: float) -> float:
-    series = level * rate * rate * (0.5 - rate * (1 / 6 - rate * (1 / 24)))
-    return series if rate < FAINT_RATE else level * (rate - 1.0) + priced
+    return logs, no_bids(water), water.peak < water.budget
 
 
 @in_place
@@ -53,13 +52,13 @@ def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -
         if heat:
             for n in range(slots):
                 rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-                worth = _worth(level, rate, prices[n] * costs[k, n])
+                worth = slot_worth(level, rate, prices[n] * costs[k, n])
                 shares[k, n], sums[_TOP, n] = worth, max(worth, sums[_TOP, n])
         else:
             for n in range(slots):
                 rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
                 priced = prices[n] * costs[k, n]
-                sums[_TOP, n] += _worth(level, rate, priced)
+                sums[_TOP, n] += slot_worth(level, rate, priced)
                 sums[_BILL, n] += level - priced if rate > 0.0 else 0.0
                 sums[_SLOPE, n] += level if rate > 0.0 else 0.0
     if not heat:
@@ -88,28 +87,69 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
     """Move each price that is off, and return how many were."""
     moved = 0
     for n in range(prices.size):
+        height, income = 1.0 / prices[n], sums[_TOP, n] + sums[_BILL, n]
+        power = sums[_BILL, n] * height
+        below, above = power < peak, power > peak
+        sums[_LOW_INCOME, n] = income if below else sums[_LOW_INCOME, n]
+        sums[_LOW_POWER, n] = power if below else sums[_LOW_POWER, n]
+        sums[_HIGH_INCOME, n] = income if above else sums[_HIGH_INCOME, n]
+        sums[_HIGH_POWER, n] = power if above else sums[_HIGH_POWER, n]
+        rise = sums[_HIGH_INCOME, n] - sums[_LOW_INCOME, n] + 1e-300
+        sums[_SQUARES, n] = (sums[_HIGH_POWER, n] - sums[_LOW_POWER, n]) / rise
+    for n in range(prices.size):
         height, low, high = 1.0 / prices[n], sums[_LOW, n], sums[_HIGH, n]
-        over = sums[_BILL, n] * height - peak
+        over, kink = sums[_BILL, n] * height - peak, sums[_SQUARES, n]
         off = (abs(over) > tolerance * peak) & ((height < 1.0) | (over > 0.0))
         off &= (high - low > 1e-14 * height) & (abs(over) > 1e-14 * height * sums[_SLOPE, n])
         low, high = height if over < 0.0 else low, height if over > 0.0 else high
         better = min(height - over / max(sums[_SLOPE, n], abs(over)), 1.0)
+        leaps = (low > 0.0) & (high <= 1.0) & (abs(better - height) > TRUSTED_BRACKET * (high - low))
+        better = kink if leaps else better
         better = better if (low < better) & (better < high) else min(0.5 * (low + high), 1.0)
         sums[_LOW, n], sums[_HIGH, n], prices[n] = low, high, 1.0 / better if off else prices[n]
         moved += off
     return moved
 
 
+@in_place
+def _follow(water: Water, found: Response, spare: Vector) -> None:
+    """Move the prices as the last response says that they follow the levels."""
+    levels, prices, least, most = water.levels, water.prices, math.inf, -math.inf
+    first = np.uint64(found.rivalry.shape[1] - prices.size)
+    for n in range(prices.size):
+        spare[n] = 0.0
+    for k in range(levels.size):
+        move = log(levels[k] / found.users[LEVEL, k])
+        least, most = min(least, move), max(most, move)
+        for n in range(np.uint64(prices.size)):
+            spare[n] += move * found.rivalry[k, first + n]
+    for n in range(prices.size):
+        prices[n] = max(prices[n] * exp(min(max(spare[n] * found.give[n], least), most)), 1.0)
+
+
 @kernel
 def respond(
+    costs: Matrix, tables: Tables, water: Water, heat: float, tolerance: float, found: Response
+) -> tuple[float, float, float, float]:
+    logs, bids, _ = tables
+    if bids.firsts.size:
+        worth, bill = respond_by_bids(costs, logs, water, heat, bids, found)
+        return worth, bill, 1.0, 1.0
+    return _respond_by_rows(costs, logs, water, heat, tolerance, found)
+
+
+@kernel
+def _respond_by_rows(
     costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
 ) -> tuple[float, float, float, float]:
     _, levels, prices, shares, budget, peak = water
-    users, worth, rivalry = found
+    users, worth, give, rivalry = found
     slots, capped, cold = prices.size, peak < budget, 1.0 / heat if heat else 0.0
-    sums, last = np.empty((8, slots)), np.uint64(rivalry.shape[1] - slots)
+    sums, last = np.empty((12, slots)), np.uint64(rivalry.shape[1] - slots)
     for n in range(slots):
         sums[_LOG_PRICE, n], sums[_LOW, n], sums[_HIGH, n] = 0.0, 0.0, 1.0 + 1e-9
+    if capped and users[LEVEL, 0]:
+        _follow(water, found, sums[_TOP])
     for attempt in range(60):
         _bid(costs, logs, water, heat, sums)
         if not capped or attempt == 59 or not _reprice(prices, peak, tolerance, sums):
@@ -124,10 +164,10 @@ def respond(
         if sums[_BILL, n] > 0.0:
             least, paid, used = min(least, prices[n]), paid + prices[n], used + 1.0
     for n in range(slots * capped):
-        sums[_SLOPE, n] = 1.0 / math.sqrt(sums[_SLOPE, n] + 1e-300) if prices[n] > 1.0 else 0.0
+        give[n] = 1.0 / math.sqrt(sums[_SLOPE, n] + 1e-300) if prices[n] > 1.0 else 0.0
     for k in range(levels.size):
         level, log_level, root_cold = levels[k], log(levels[k]), math.sqrt(cold)
-        rates = wetness = squares = 0.0
+        rates = wetness = squares = own = 0.0
         for n in range(slots * (heat > 0.0)):
             shares[k, n] *= sums[_TOTAL, n]
         for n in range(slots):
@@ -137,54 +177,14 @@ def respond(
             sums[_LOW, n], sums[_HIGH, n] = held * level, held * level * rate
         for n in range(slots * (heat > 0.0)):
             rivalry[k, n] = sums[_HIGH, n] * root_cold
+            own += rivalry[k, n] ** 2
         for n in range(np.uint64(slots * capped)):
             spread = (level - prices[n] * costs[k, n] - sums[_BILL, n]) * cold
-            rivalry[k, last + n] = (sums[_LOW, n] + spread * sums[_HIGH, n]) * sums[_SLOPE, n]
+            rivalry[k, last + n] = (sums[_LOW, n] + spread * sums[_HIGH, n]) * give[n]
         users[RATES, k], users[WETNESS, k] = rates, wetness * level
         users[CURVATURE, k] = level * (wetness + level * squares * cold)
+        users[CONTEST, k], users[LEVEL, k] = level * level * squares * cold - own, level
     return total + rent, bill - rent, least if used else 1.0, paid / used if used else 1.0
-
-
-@kernel
-def newton_step(diagonal: Vector, rivalry: Matrix, gradient: Vector) -> Vector:
-    """By conjugate gradients, whose cost grows only as the costs do."""
-    count, columns = rivalry.shape
-    step, rest, way, net = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    bent, across, size = np.empty(count), np.empty(columns), 0.0
-    for k in range(count):
-        own = 0.0
-        for m in range(columns):
-            own += rivalry[k, m] ** 2
-        net[k] = max(diagonal[k] - own, 1e-12 * diagonal[k])
-        step[k], rest[k], way[k] = 0.0, gradient[k], gradient[k] / net[k]
-        size += rest[k] * way[k]
-    enough = 1e-3 * size
-    for _ in range(min(count + 2, 40)):
-        if not size > enough:
-            break
-        for m in range(columns):
-            across[m] = 0.0
-        for k in range(count):
-            along = way[k]
-            for m in range(columns):
-                across[m] += along * rivalry[k, m]
-        curvature = 0.0
-        for k in range(count):
-            shared = 0.0
-            for m in range(columns):
-                shared += rivalry[k, m] * across[m]
-            bent[k] = diagonal[k] * way[k] - shared
-            curvature += way[k] * bent[k]
-        if not curvature > 0.0:
-            break
-        length, before, size = size / curvature, size, 0.0
-        for k in range(count):
-            step[k] += length * way[k]
-            rest[k] -= length * bent[k]
-            size += rest[k] ** 2 / net[k]
-        for k in range(count):
-            way[k] = rest[k] / net[k] + size / before * way[k]
-    return step
 
 
 @in_place

@@ -1,0 +1,145 @@
+"""A crowd's response in a shared band with no cap, where few users have a chance in any slot.
+
+One pass over the costs lists the bids that are near their slot's best. All else works on the list.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.solver.kernels.numba.elementary import exp, log
+from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
+from uav_ao_planner.solver.kernels.types import Matrix, Vector
+from uav_ao_planner.solver.kernels.workspace import (
+    CONTEST,
+    CURVATURE,
+    FAINT_RATE,
+    FAINTEST_LOG_SHARE,
+    RATES,
+    WETNESS,
+    Response,
+    Water,
+)
+
+# With fewer users, or more of them in each slot than this share, loops over whole rows are quicker.
+CROWD, _SPARSE = 20, 0.13
+_RUN = 8  # slots that are passed over together, as the bytes of one word
+
+
+class Bids(NamedTuple):
+    """User k's are entries firsts[k] to firsts[k + 1]. `firsts` is empty where rows are used instead."""
+
+    firsts: Array  # (K + 1,)
+    slots: Array
+    rates: Vector
+    outlays: Vector
+    values: Vector  # a worth, then a share, and in the end an entry of `Response.rivalry`
+
+
+@inlined
+def slot_worth(level: float, rate: float, priced: float) -> float:
+    """Return what a whole slot is worth to a user."""
+    series = level * rate * rate * (0.5 - rate * (1 / 6 - rate * (1 / 24)))
+    return series if rate < FAINT_RATE else level * (rate - 1.0) + priced
+
+
+@kernel
+def no_bids(water: Water) -> Bids:
+    """Return an empty list with room for every bid, if the last shares were sparse enough."""
+    count, slots = water.shares.shape
+    crowded, holders = count >= CROWD and water.peak >= water.budget, 0
+    for k in range(count * crowded):
+        for n in range(slots):
+            holders += water.shares[k, n] > 0.0
+    firsts = np.empty((count + 1) * (0 < holders < _SPARSE * count * slots), np.uint64)
+    for k in range(firsts.size):
+        firsts[k] = 0
+    # One block, mostly untouched. The C library keeps freed memory only up to twice its largest
+    # block, and beyond that each fit would have to fault its pages in again.
+    room = np.empty((4, count * slots * crowded + 1))
+    return Bids(firsts, room[0].view(np.uint32), room[1], room[2], room[3])
+
+
+@in_place
+def _floors(costs: Matrix, logs: Matrix, water: Water, bids: Bids, top: Vector) -> None:
+    """Write a worth that each slot's best reaches: that of the earlier bids. Clear their shares."""
+    levels, shares, firsts = water.levels, water.shares, bids.firsts
+    for n in range(top.size):
+        top[n] = 0.0
+    for k in range(levels.size):
+        level, log_level = levels[k], log(levels[k])
+        for i in range(firsts[k], firsts[k + 1]):
+            n = bids.slots[i]
+            worth = slot_worth(level, max(log_level - logs[k, n], 0.0), costs[k, n])
+            shares[k, n], top[n] = 0.0, max(top[n], worth)
+        for m in range(top.size * (firsts[-1] == 0)):
+            worth = slot_worth(level, max(log_level - logs[k, m], 0.0), costs[k, m])
+            shares[k, m], top[m] = 0.0, max(top[m], worth)
+
+
+@kernel
+def _list(costs: Matrix, logs: Matrix, levels: Vector, floors: Vector, bids: Bids) -> None:
+    """List the bids that reach their slot's floor."""
+    firsts, slots, rates, outlays, values = bids
+    words, row = np.empty(floors.size // _RUN + 1, np.uint64), np.empty(floors.size)
+    words[-1], count = 0, np.uint64(0)
+    near = words.view(np.bool_)
+    for k in range(levels.size):
+        level, log_level = levels[k], log(levels[k])
+        for n in range(row.size):
+            row[n] = worth = slot_worth(level, max(log_level - logs[k, n], 0.0), costs[k, n])
+            near[n] = worth >= floors[n]
+        for word in range(words.size):
+            if words[word]:
+                for m in range(np.uint64(word * _RUN), np.uint64(min(word * _RUN + _RUN, row.size))):
+                    slots[count], values[count] = m, row[m]
+                    count += np.uint64(near[m])
+        for i in range(firsts[k], count):
+            rates[i] = max(log_level - logs[k, slots[i]], 0.0)
+            outlays[i] = max(level - costs[k, slots[i]], 0.0)
+        firsts[k + 1] = count
+
+
+@kernel
+def respond_by_bids(
+    costs: Matrix, logs: Matrix, water: Water, heat: float, bids: Bids, found: Response
+) -> tuple[float, float]:
+    """As `respond`; return the summed worth and the power spent."""
+    firsts, slots, rates, outlays, values = bids
+    levels, shares, users, top = water.levels, water.shares, found.users, found.worth
+    totals, cold, root_cold = np.empty(top.size), 1.0 / heat, 1.0 / math.sqrt(heat)
+    _floors(costs, logs, water, bids, top)
+    for n in range(top.size):
+        totals[n] = top[n] * (1.0 - 1e-9) + FAINTEST_LOG_SHARE * heat
+    _list(costs, logs, levels, totals, bids)
+    for n in range(top.size):
+        totals[n] = 0.0
+    for i in range(firsts[-1]):
+        top[slots[i]] = max(top[slots[i]], values[i])
+    for i in range(firsts[-1]):
+        values[i] -= top[slots[i]]
+    for i in range(firsts[-1]):
+        behind = max(values[i] * cold, FAINTEST_LOG_SHARE)
+        values[i] = exp(behind) * (behind > FAINTEST_LOG_SHARE)
+    for i in range(firsts[-1]):
+        totals[slots[i]] += values[i]
+    worth = bill = 0.0
+    for n in range(top.size):
+        top[n], totals[n] = top[n] + heat * log(totals[n]), 1.0 / totals[n]
+        worth += top[n]
+    for k in range(levels.size):
+        for i in range(firsts[k], firsts[k + 1]):
+            values[i] = shares[k, slots[i]] = values[i] * totals[slots[i]]
+        level, served, wetness, gross, own = levels[k], 0.0, 0.0, 0.0, 0.0
+        for i in range(firsts[k], firsts[k + 1]):
+            held, income = values[i] * (rates[i] > 0.0), level * rates[i] * root_cold
+            served, wetness, bill = served + held * rates[i], wetness + held, bill + held * outlays[i]
+            values[i] = won = held * income
+            gross, own = gross + won * income, own + won * won
+        users[RATES, k], users[WETNESS, k] = served, wetness * level
+        users[CURVATURE, k], users[CONTEST, k] = wetness * level + gross, gross - own
+    return worth, bill
