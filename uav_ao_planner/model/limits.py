@@ -124,11 +124,14 @@ def power_violations(
     return found
 
 
-def band_violations(scenario: Scenario, band_share: Array | None) -> list[Violation]:
+def band_violations(
+    scenario: Scenario, band_share: Array | None, measure: Measure = power_extremes
+) -> list[Violation]:
     """Return the fault of (N, K) shares of the band, which are None exactly if it is equal."""
     if (band_share is None) != (scenario.band == "equal"):
         return [Violation("band", "band_share goes with a shared band, and only with one")]
-    if band_share is None or (band_share.min() >= 0 and band_share.sum(axis=1).max() <= 1 + SLACK):
+    least, _, fullest = (0, 0, 0) if band_share is None else measure(band_share)
+    if least >= 0 and fullest <= 1 + SLACK:
         return []
     return [Violation("band", "a share is negative, or a slot's shares sum to more than 1")]
 

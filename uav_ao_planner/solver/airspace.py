@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.model.airspace.space import NO_TWINS, Twins
-from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.model.airspace.space import NO_TWINS, Airspace, Twins
 from uav_ao_planner.solver.kernels.shapes import LENGTH, OPEN_SKY, RADIUS, Shapes, X, Y
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.kernels.types import Frame
@@ -39,14 +38,15 @@ def twins_of(kernels: Kernels) -> Twins:
     return NO_TWINS if kernels is NUMPY_KERNELS else Twins(kernels.barred, kernels.spread)
 
 
-def enclosure(scenario: Scenario, frame: Frame, max_step: float) -> Enclosure:
-    """Return a scenario's airspace, or `NO_ENCLOSURE` itself if it has none."""
-    if (airspace := scenario.airspace).is_open:
+def enclosure(airspace: Airspace, frame: Frame, max_step: float, slots: int) -> Enclosure:
+    """Return an airspace for a lap of these steps, or `NO_ENCLOSURE` itself if it is open."""
+    if airspace.is_open:
         return NO_ENCLOSURE
     table, unit_m = airspace.edges.table.copy(), frame[2]
     table[X] -= frame[0]
     table[Y] -= frame[1]
-    table[[X, Y, LENGTH, RADIUS]] /= unit_m
+    table[X : Y + 1] /= unit_m
+    table[LENGTH : RADIUS + 1] /= unit_m
     detour = float((np.hypot(table[X], table[Y]) + table[RADIUS]).max())
     margin, fence, sides = _MARGIN * min(max(max_step, 1e-3), 1.0), OPEN_SKY.fence, 0
     if (planes := airspace.half_planes) is not None:
@@ -59,5 +59,5 @@ def enclosure(scenario: Scenario, frame: Frame, max_step: float) -> Enclosure:
     table[RADIUS] += margin
     table = table[:, sides:].copy()
     reach = _REACH_STEPS * max_step if table.size else math.inf
-    reach = max(reach, min(reach * _SHORT_LAP_SLOTS / scenario.slots, _SHORT_LAP_REACH))
+    reach = max(reach, min(reach * _SHORT_LAP_SLOTS / slots, _SHORT_LAP_REACH))
     return Enclosure(Shapes(fence, table, reach, _SLACK * margin), margin, detour)

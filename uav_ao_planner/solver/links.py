@@ -13,7 +13,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel.base import RadialChannel
 from uav_ao_planner.model.channel.power_law import PowerLaw
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.kernels.numpy.radial import knots
+from uav_ao_planner.solver.kernels.numpy.radial import knots, parabolas
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.types import Frame
 from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, LinkTable
@@ -107,9 +107,9 @@ class RadialLinks(ChannelLinks):
         users[2], users[3], drops_m = 0.0, self._scales[:, 0], self._receivers.drops_m[:1]
         if scenario.user_z_m is not None:
             users[2], drops_m = np.arange(users.shape[1]), self._receivers.drops_m
-        profile = np.array(self.channel.profile(knots(4 * reach**2) * frame[2] ** 2, drops_m))
-        profile[1] *= frame[2] ** 2
-        self.table: LinkTable = LinkTable(users, profile)
+        squares = knots(4 * reach**2)
+        costs, slopes = self.channel.profile(squares * frame[2] ** 2, drops_m)
+        self.table: LinkTable = LinkTable(users, parabolas(squares, costs, slopes * frame[2] ** 2))
 
     def survey(self, path: Array) -> Array:
         costs, self._bends = np.empty((2, self._users.shape[1], path.shape[1]))

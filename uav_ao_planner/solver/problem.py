@@ -29,20 +29,28 @@ _TOLERANCE_ROUGH = 3e-4
 
 
 class Problem:
-    """The limits as the kernels take them, and the three seams: links, allocator and shapes."""
+    """The limits as the kernels take them, and the three seams: links, allocator and shapes.
 
-    def __init__(self, scenario: Scenario, kernels: Kernels, may_stand: bool = True) -> None:
+    Given `slots`, it is a sketch: the same lap and average power, cut into that many instead.
+    """
+
+    def __init__(
+        self, scenario: Scenario, kernels: Kernels, may_stand: bool = True, slots: int = 0
+    ) -> None:
         self.scenario, self.kernels, unit_m = scenario, kernels, scenario.altitude_m
         users, x_m, y_m, spread = kernels.centred(scenario.users_m, unit_m)
         self.frame, self.users = (x_m, y_m, unit_m), users[:2]
 
-        self.slots, self.repeats = scenario.slots, 1
-        self.max_step = scenario.max_speed_mps * scenario.slot_s / unit_m
+        self.slots, self.repeats = slots or scenario.slots, 1
+        slot_s = scenario.slot_s * (scenario.slots / self.slots)
+        self.max_step = scenario.max_speed_mps * slot_s / unit_m
         self.max_bend = math.inf
         if scenario.max_accel_mps2 is not None:
-            self.max_bend = scenario.max_accel_mps2 * scenario.slot_s**2 / unit_m
+            self.max_bend = scenario.max_accel_mps2 * slot_s**2 / unit_m
         self.pinned = scenario.start is not None
-        self.shapes, self.margin, detour = walls = enclosure(scenario, self.frame, self.max_step)
+        self.shapes, self.margin, detour = walls = enclosure(
+            scenario.airspace, self.frame, self.max_step, self.slots
+        )
         self.walled = walls is not NO_ENCLOSURE
         self.free = not (self.pinned or self.walled)
 
@@ -50,7 +58,7 @@ class Problem:
         self.start = self.entry = 0j  # the entry is the step before the start
         if (start := scenario.start) is not None:
             self.start = complex(start.x - x_m, start.y - y_m) / unit_m
-            self.entry = complex(start.vx, start.vy) * scenario.slot_s / unit_m
+            self.entry = complex(start.vx, start.vy) * slot_s / unit_m
             reach += abs(self.start)
         self.links = links_for(scenario, self.frame, users, kernels, reach)
         # Positions are rounded to the precision of their size, which shows in their differences.
@@ -61,7 +69,7 @@ class Problem:
         futile = span < 1e-4 and abs(self.entry) <= self.max_bend
         stuck = self.slots == 1 or min(self.max_step, self.max_bend) < 1e4 * self.rounding
         if may_stand and (futile or stuck):
-            self.slots, self.repeats = 1, scenario.slots
+            self.slots, self.repeats = 1, self.slots
             self.max_step, self.max_bend = 1.0, math.inf
         if self.slots < FEWEST_COMPILED_SLOTS:
             self.kernels = NUMPY_KERNELS
@@ -76,7 +84,8 @@ class Problem:
             spread / users.shape[1],
         ))  # fmt: skip
 
-        self.supply = supply = Supply.of(scenario, self.slots, scenario.budget_w / self.repeats)
+        budget_w = scenario.budget_w * (self.slots / scenario.slots)
+        self.supply = supply = Supply.of(scenario, self.slots, budget_w)
         self.weights = supply.weights
         self._priced = supply.shared or supply.peak < supply.budget
         self.tolerance = _TOLERANCE if self.split_count == 1 else _TOLERANCE_LIMITED

@@ -34,12 +34,13 @@ _MOST_FINALISTS = 3
 
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
-    surveyed = [passable(problem, path) for path in surveyed_starts(problem, deadline)]
-    _enter(problem, runs, surveyed, deadline)
+    if surveyed := surveyed_starts(problem, deadline):
+        _enter(problem, runs, [passable(problem, path) for path in surveyed], deadline)
+    if (coarse := coarsened(problem)) is None:
+        return _explore(problem, runs, deadline)
     rough: list[Alternation] = []
-    if (coarse := coarsened(problem)) is not None:
-        _explore(coarse, rough, deadline)
-        rough[0].run(coarse.tolerance, deadline)
+    _explore(coarse, rough, deadline)
+    rough[0].run(coarse.tolerance, deadline)
     if not (rough := [run for run in rough[:_MOST_FINALISTS] if not run.hopeless]):
         return _explore(problem, runs, deadline)
     if not runs or perf_counter() < deadline:
@@ -134,12 +135,15 @@ def _race(runs: list[Alternation], deadline: float) -> None:
     """Run in heats of rising length, each only for those that were close behind the leader."""
     if len(runs) == 1:
         return
-    field, problem = runs, runs[0].problem
-    tolerance = problem.tolerance if problem.free else _HEAT_TOLERANCE
+    problem, merits = runs[0].problem, dict.fromkeys(runs, 0.0)
+    field, tolerance = runs, problem.tolerance if problem.free else _HEAT_TOLERANCE
     for steps, behind in _FREE_HEATS if problem.free else _HEATS:
+        going = []
         for run in field:
-            if perf_counter() < deadline:
-                run.run(tolerance, deadline, steps)
-        lead = max(run.merit for run in runs)
-        field = [run for run in field if run.merit >= lead - behind * abs(lead)]
-    runs.sort(key=lambda run: -run.merit)
+            if perf_counter() < deadline and run.run(tolerance, deadline, steps) == "iteration_limit":
+                going.append(run)
+            merits[run] = run.merit
+        lead = max(merits.values())
+        if not (field := [run for run in going if merits[run] >= lead - behind * abs(lead)]):
+            break
+    runs.sort(key=merits.__getitem__, reverse=True)

@@ -50,7 +50,7 @@ def solve_admm(
         power_w = power_w.repeat(problem.repeats, axis=0)
         band_share = None if band_share is None else band_share.repeat(problem.repeats, axis=0)
     broken = power_violations(scenario, power_w, problem.kernels.power_extremes)
-    if broken := broken + band_violations(scenario, band_share):
+    if broken := broken + band_violations(scenario, band_share, problem.kernels.power_extremes):
         raise InfeasibleError(*broken[0])
     return Plan(
         scenario,
@@ -59,7 +59,7 @@ def solve_admm(
         power_w,
         rates_bps,
         objective_bps,
-        runs[0].iterations if len(runs) == 1 else sum(each.iterations for each in runs),
+        runs[0].iterations if len(runs) == 1 else sum([each.iterations for each in runs]),
         perf_counter() - began,
         Memory(safe.positions_m, problem.likeness, run.allocator, run.work.splits),
         band_share,

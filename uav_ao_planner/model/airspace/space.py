@@ -54,12 +54,12 @@ class Airspace:
         zones = f"{self.zone_count or 'no'} zone{'s' * (self.zone_count != 1)}"
         return f"{fence}, {zones}, a margin of {self.margin_m:g} m"
 
-    @property
+    @cached_property
     def zone_count(self) -> int:
         """The discs and the polygons together."""
         return len(self.discs_m) + len(self.polygons_m)
 
-    @property
+    @cached_property
     def is_open(self) -> bool:
         """Whether every place is allowed."""
         return self.fence_m is None and not self.zone_count

@@ -31,9 +31,10 @@ class Elevation(RadialChannel):
         a, b, seen_db, hidden_db = ENVIRONMENTS[self.environment]
         loss, slope = self.clear.profile(along_m2, drops_m)
         along_m = np.sqrt(along_m2)
-        seen = 1 / (1 + a * np.exp(-b * (np.degrees(np.arctan2(drops_m, along_m)) - a)))
-        excess = np.exp(NATS_PER_DB * (hidden_db + seen * (seen_db - hidden_db)))
+        seen = 1 / (1 + a * math.exp(a * b) * np.exp(-math.degrees(b) * np.arctan2(drops_m, along_m)))
+        gain = NATS_PER_DB * (hidden_db - seen_db) * seen
+        excess = np.exp(NATS_PER_DB * hidden_db - gain)
         # The elevation has a point straight overhead, which a slope must not see.
-        fall = drops_m / (2 * np.maximum(along_m, 0.02 * drops_m) * (along_m2 + drops_m**2))
-        growth = NATS_PER_DB * (hidden_db - seen_db) * math.degrees(b) * seen * (1 - seen) * fall
+        spread = np.maximum(along_m, 0.02 * drops_m) * (along_m2 + drops_m**2)
+        growth = gain * (1 - seen) * (math.degrees(b) / 2 * drops_m) / spread
         return loss * excess, (slope + loss * growth) * excess

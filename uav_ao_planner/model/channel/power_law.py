@@ -20,6 +20,6 @@ class PowerLaw(RadialChannel):
     def profile(self, along_m2: Array, drops_m: Array) -> tuple[Array, Array]:
         ranges_m2, loss_at_1m = along_m2 + drops_m**2, 10 ** (-self.gain_at_1m_db / 10)
         if self.exponent == 2:
-            return ranges_m2 * loss_at_1m, np.broadcast_to(loss_at_1m, ranges_m2.shape)
+            return ranges_m2 * loss_at_1m, np.full(ranges_m2.shape, loss_at_1m)
         loss = ranges_m2 ** (self.exponent / 2) * loss_at_1m
         return loss, loss / ranges_m2 * (self.exponent / 2)

@@ -72,11 +72,11 @@ class Allocator(ABC):
     def fit(self, costs: Array, care: float = 1.0) -> float:
         """Fit well enough for a trajectory step, and better with more `care`; return the rate."""
         if not self.ready:
-            self._prepare(costs)
+            self.prepare(costs)
         return self._kernels.rough_fit(costs, self.water, self.pricing, care)
 
     @abstractmethod
-    def _prepare(self, costs: Array) -> None:
+    def prepare(self, costs: Array) -> None:
         """Adapt the water and the pricing to the strength of the signal."""
 
     @abstractmethod

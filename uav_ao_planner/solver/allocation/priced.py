@@ -15,7 +15,7 @@ from uav_ao_planner.solver.allocation.base import (
 from uav_ao_planner.solver.allocation.water_filling import WaterFilling
 from uav_ao_planner.solver.kernels.levels import ERROR, FIRST_WARMTH, HOT, TYPICAL_WORTH, WARMTH
 from uav_ao_planner.solver.kernels.table import Kernels
-from uav_ao_planner.solver.kernels.workspace import ROUGH_FILL, ROUGH_GAP, Handicap, Pricing, Water
+from uav_ao_planner.solver.kernels.workspace import ROUGH_GAP, Handicap, Pricing, Water
 
 # Below this SNR, level - cost loses its digits.
 _WEAKEST_SNR = 1e-6
@@ -37,7 +37,8 @@ class PricedFilling(Allocator):
         self._memory = np.array([1e-3, 0.0, 0.0, 0.0])
         self.pricing = Pricing(self._memory, handicap, 1.0)
         shares = np.zeros((count, supply.slots)) if supply.shared else EQUAL_SHARES
-        levels, prices = np.zeros(count), np.ones(supply.slots)
+        levels, prices = np.zeros(count), np.empty(supply.slots)
+        prices.fill(1.0)
         self.water = Water(supply.weights, levels, prices, shares, supply.budget, supply.peak)
 
     def begin_at(self, earlier: Allocator) -> None:
@@ -49,7 +50,7 @@ class PricedFilling(Allocator):
         if not self.ready:
             self.fit(costs)
         for snr in _WEAKEST_CAPPED_SNRS[1:] if self.pricing.boost > 1.0 else ():
-            self._strengthen(costs.min(axis=1), snr)
+            self._strengthen(self._kernels.least_costs(costs), snr)
             self._fit(costs, WARMTH, ROUGH_GAP)
         if not self.supply.shared:
             return self._fit(costs, 0.0, _EXACT_GAP)
@@ -82,9 +83,9 @@ class PricedFilling(Allocator):
     def _strengthen(self, cheapest: Array, capped_snr: float) -> None:
         """Set the boost, given each user's least cost. Data in hand grows with the power."""
         _, _, budget, peak, *_ = self.supply
-        boost = max(_WEAKEST_SNR * float(cheapest.sum()) / budget, 1.0)
+        boost = max(_WEAKEST_SNR * sum(cheapest.tolist()) / budget, 1.0)
         if peak < budget:
-            boost = max(boost, capped_snr * float(cheapest.max()) / peak)
+            boost = max(boost, capped_snr * max(cheapest.tolist()) / peak)
         if (growth := boost / self.pricing.boost) != 1.0:
             surplus, reference, ceiling, softness = self.pricing.handicap
             handicap = Handicap(surplus * growth, reference, ceiling, softness * growth)
@@ -92,19 +93,10 @@ class PricedFilling(Allocator):
             self.water = self.water._replace(budget=budget * boost, peak=peak * boost)
             self._memory[TYPICAL_WORTH] *= min(growth, 1.0)
 
-    def _prepare(self, costs: Array) -> None:
+    def prepare(self, costs: Array) -> None:
         """Find how weak the signal is and, with no earlier levels, begin at the equal band's."""
-        self.ready, cheapest = True, costs.min(axis=1)
+        self.ready, cheapest = True, self._kernels.least_costs(costs)
         self._strengthen(cheapest, _WEAKEST_CAPPED_SNRS[0])
-        supply, water, memory = self.supply, self.water, self._memory
-        if water.levels.item(0) and (memory.item(TYPICAL_WORTH) or not supply.shared):
-            return
-        parts = len(costs) if supply.shared else 1
-        equal = water._replace(shares=EQUAL_SHARES, budget=self.water.budget * parts**0.5)
-        water.levels[:] = cheapest + equal.budget / supply.slots
-        rate = self._kernels.water_fill(costs, equal, ROUGH_FILL)
-        if supply.shared:
-            snr = float((water.levels / cheapest).mean()) - 1.0
-            worth = float(water.levels.mean()) * (np.log1p(snr) - snr / (1.0 + snr))
-            memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
-            self._fit(costs, FIRST_WARMTH, ROUGH_FILL)
+        typical = self._memory.item(TYPICAL_WORTH)
+        if not (self.water.levels.item(0) and (typical or not self.supply.shared)):
+            self._kernels.first_levels(costs, cheapest, self.water, self.pricing)

@@ -29,11 +29,11 @@ class WaterFilling(Allocator):
 
     def fit_exactly(self, costs: Array) -> float:
         if not self.ready:
-            self._prepare(costs)
+            self.prepare(costs)
         return self._kernels.water_fill(costs, self.water, 0.0) / self.pricing.boost
 
-    def _prepare(self, costs: Array) -> None:
-        weakest, budget = _WEAKEST_SNR * float(costs.min(axis=1).sum()), self.supply.budget
+    def prepare(self, costs: Array) -> None:
+        weakest, budget = _WEAKEST_SNR * sum(self._kernels.least_costs(costs).tolist()), self.supply.budget
         self.ready = weakest <= 1e-3 * budget
         if max(budget, weakest) != self.water.budget:
             self.water = self.water._replace(budget=max(budget, weakest))

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from uav_ao_planner.solver.kernels.numpy.power import water_fill
 from uav_ao_planner.solver.kernels.numpy.response import (
     entry_rise,
     newton_step,
@@ -25,6 +26,7 @@ from uav_ao_planner.solver.kernels.workspace import (
     ROUGH_FILL,
     WETNESS,
     Handicap,
+    Pricing,
     Response,
     Water,
 )
@@ -70,6 +72,23 @@ def _shortfalls(
         out[k] *= rate * weights[k] - rates[k]
         worst = max(worst, abs(out[k]) / weights[k])
     return rate, worst
+
+
+def first_levels(costs: Matrix, least: Vector, water: Water, pricing: Pricing) -> None:
+    """Begin at about the equal band's levels, given each user's `least` cost."""
+    weights, levels, prices, shares, budget, peak = water
+    count = len(levels)
+    budget *= math.sqrt(count) if shares.size else 1.0
+    for k in range(count):
+        levels[k] = least[k] + budget / len(prices)
+    rate = water_fill(costs, Water(weights, levels, prices, shares, budget, peak), ROUGH_FILL)
+    if shares.size:
+        level = snr = 0.0
+        for k in range(count):
+            level, snr = level + levels[k] / count, snr + (levels[k] / least[k] - 1.0) / count
+        worth = level * (math.log1p(snr) - snr / (1.0 + snr))
+        pricing.memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
+        fit_levels(costs, water, pricing.handicap, pricing.memory, FIRST_WARMTH, ROUGH_FILL)
 
 
 def fit_levels(

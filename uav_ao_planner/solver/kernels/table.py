@@ -36,6 +36,8 @@ class Kernels(NamedTuple):
     free_space_costs: Callable[..., None] = free_space.free_space_costs
     free_space_pull: Callable[..., None] = free_space.free_space_pull
     radial_costs: Callable[..., None] = radial.radial_costs
+    least_costs: Callable[..., Array] = power.least_costs
+    first_levels: Callable[..., None] = levels.first_levels
     water_fill: Callable[..., float] = power.water_fill
     fit_levels: Callable[..., float] = levels.fit_levels
     rough_fit: Callable[..., float] = iteration.rough_fit

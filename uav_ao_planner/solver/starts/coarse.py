@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.solver.problem import Problem
 
 _FEWEST_SLOTS = 160
@@ -26,28 +23,20 @@ def coarsened(problem: Problem) -> Problem | None:
         fewest, longest, least = _AMONG_ZONES
     if (saving := min(problem.slots / fewest, longest / problem.max_step)) < least:
         return None
-    fine, slots = problem.scenario, round(problem.slots / saving)
-    try:
-        coarse = replace(
-            fine,
-            slots=slots,
-            slot_s=fine.slot_s * fine.slots / slots,
-            total_power_w=None,
-            average_power_w=fine.budget_w / fine.slots,
-        )
-    except InputError:  # at the very ends of the settings' ranges
-        return None
-    return Problem(coarse, problem.kernels)
+    return Problem(problem.scenario, problem.kernels, slots=round(problem.slots / saving))
 
 
 def refined(path: Array, slots: int) -> Array:
     """Return a (2, n) loop in another number of slots."""
-    known = np.arange(path.shape[1] + 1)
-    wanted = np.arange(slots) * (path.shape[1] / slots)
-    return np.array([np.interp(wanted, known, np.append(axis, axis[0])) for axis in path])
+    return _interpolated(path, np.arange(path.shape[1] + 1) * (slots / path.shape[1]), slots)
 
 
 def subdivided(path: Array, slots: int) -> Array:
     """Return a (2, n) loop in more slots, with one on each of its own, to cut no corner."""
-    known = (np.arange(path.shape[1] + 1) * (slots / path.shape[1])).round()
-    return np.array([np.interp(np.arange(slots), known, np.append(axis, axis[0])) for axis in path])
+    known = np.arange(path.shape[1] + 1) * (slots / path.shape[1])
+    return _interpolated(path, known.round(), slots)
+
+
+def _interpolated(path: Array, known: Array, slots: int) -> Array:
+    closed, wanted = np.concatenate([path, path[:, :1]], axis=1), np.arange(float(slots))
+    return np.array([np.interp(wanted, known, closed[0]), np.interp(wanted, known, closed[1])])

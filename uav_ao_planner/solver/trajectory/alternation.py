@@ -100,7 +100,11 @@ class Alternation:
                 return _ENDINGS[state]
             if (done := self.iterations) and perf_counter() >= deadline:
                 return "time_limit"
-            if table and allocator.ready:
+            if table and not allocator.ready:
+                allocator.prepare(self.links.survey(work.probe))
+                if allocator.ready:
+                    continue
+            if table:
                 alternate(work, table, allocator.water, allocator.pricing, tolerance, done + 1)
             else:
                 self._step()

@@ -2,7 +2,8 @@
 
 Here the walls are (planes, firsts, guide, reach). The (W, 3) planes begin with the fence's sides.
 Then come those of each leg in turn, from the one before slot 0, which also ends the list. So slot
-n has rows firsts[n] to firsts[n + 2].
+n has rows firsts[n] to firsts[n + 2]. The guide has a third row: the squared distance that each
+slot can move from it freely.
 """
 
 from __future__ import annotations
@@ -79,6 +80,14 @@ def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tupl
     return gap - radius, gap_x * along_x - gap_y * along_y, gap_x * along_y + gap_y * along_x
 
 
+@inlined
+def _within(edges: Array, edge: int, x: float, y: float, reach: float) -> bool:
+    """Return whether a point is within reach of an edge's radius."""
+    along, across = _local(edges, edge, x, y)
+    along -= _clamped(along, edges[LENGTH, edge])
+    return along**2 + across**2 < (reach + edges[RADIUS, edge]) ** 2  # type: ignore[no-any-return]
+
+
 @in_place
 def _near_block(guide: Array, edges: Array, first: int, reach: float, near: Array) -> int:
     """List the edges that may be within reach of a block of legs; return how many there are."""
@@ -90,9 +99,7 @@ def _near_block(guide: Array, edges: Array, first: int, reach: float, near: Arra
         size = max(size, (guide[0, at] - x) ** 2 + (guide[1, at] - y) ** 2)
     size = math.sqrt(size) + reach
     for edge in range(near.size):
-        along, across = _local(edges, edge, x, y)
-        along -= _clamped(along, edges[LENGTH, edge])
-        near[edge] = along**2 + across**2 < (size + edges[RADIUS, edge]) ** 2
+        near[edge] = _within(edges, edge, x, y, size)
     count = 0
     for edge in range(near.size):
         if near[edge]:
@@ -106,20 +113,26 @@ def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
     fence, edges, slots = shapes.fence, shapes.edges, guide.shape[1]
     count, nearby, edge_count = fence.shape[1], 0, edges.shape[1]
     planes, firsts = np.empty((count + edge_count + 4 * slots, 3)), np.empty(slots + 2, np.int64)
-    near, queue = np.empty(edge_count, np.int64), np.empty((edge_count, 4))
-    kept = np.empty((2, slots))
+    near, closer = np.empty(edge_count, np.uint64), np.empty(edge_count, np.uint64)
+    queue, kept = np.empty((edge_count, 4)), np.empty((3, slots))
     for side in range(count):
         for row in range(3):
             planes[side, row] = fence[row, side]
-    for leg in range(slots + 1 if count + edge_count else 0):
+    for leg in range(slots + 1):
         firsts[leg], after, waiting = count, leg if leg < slots else 0, 0
         kept[0, after], kept[1, after] = guide[0, after], guide[1, after]
         if edge_count and leg % _BLOCK == 0:
             nearby = _near_block(guide, edges, leg, reach, near)
+        middle_x, middle_y = guide[0, after] + guide[0, leg - 1], guide[1, after] + guide[1, leg - 1]
+        size = (guide[0, after] - guide[0, leg - 1]) ** 2 + (guide[1, after] - guide[1, leg - 1]) ** 2
+        size, close = 0.5 * math.sqrt(size) + reach, 0
         for i in range(nearby):
-            clearance, x, y = _facing(shapes, near[i], guide, leg - 1, after)
+            closer[close] = near[i]
+            close += _within(edges, near[i], 0.5 * middle_x, 0.5 * middle_y, size)
+        for i in range(close):
+            clearance, x, y = _facing(shapes, closer[i], guide, leg - 1, after)
             queue[waiting, 0], queue[waiting, 1], queue[waiting, 2] = clearance, x, y
-            queue[waiting, 3] = near[i]
+            queue[waiting, 3] = closer[i]
             waiting += clearance < reach
         if count + waiting > len(planes):
             larger = np.empty((2 * len(planes), 3))
@@ -132,42 +145,51 @@ def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
             for i in range(waiting):
                 best = i if queue[i, 0] < queue[best, 0] else best
             x, y = queue[best, 1], queue[best, 2]
-            offset = _offset(edges, int(queue[best, 3]), x, y)
+            offset = _offset(edges, np.uint64(queue[best, 3]), x, y)
             planes[count, 0], planes[count, 1], planes[count, 2] = x, y, offset
             for i in range(waiting):
-                if i != best and _offset(edges, int(queue[i, 3]), x, y) < offset - shapes.slack:
+                if i != best and _offset(edges, np.uint64(queue[i, 3]), x, y) < offset - shapes.slack:
                     for row in range(4):
                         queue[left, row] = queue[i, row]
                     left += 1
             count, waiting = count + 1, left
     firsts[slots + 1] = count
+    _measure_room(planes, firsts, kept, shapes.reach)
     return planes, firsts, kept, shapes.reach
 
 
 @in_place
-def move_inside(walls: Walls, points: Array, depth: Array) -> None:
+def _measure_room(planes: Array, firsts: Array, guide: Array, reach: float) -> None:
+    for n in range(guide.shape[1]):
+        guide[2, n] = reach
+    for side in range(firsts[0]):
+        x, y, offset = planes[side, 0], planes[side, 1], planes[side, 2]
+        for n in range(guide.shape[1]):
+            guide[2, n] = min(guide[2, n], offset - x * guide[0, n] - y * guide[1, n])
+    for n in range(guide.shape[1]):
+        x, y, room = guide[0, n], guide[1, n], guide[2, n]
+        for wall in range(np.uint64(firsts[n]), np.uint64(firsts[n + 2])):
+            room = min(room, planes[wall, 2] - planes[wall, 0] * x - planes[wall, 1] * y)
+        guide[2, n] = room * abs(room)
+
+
+@in_place
+def move_inside(walls: Walls, points: Array) -> None:
     planes, firsts, guide, reach = walls
     sides = firsts[0]
-    for n in range(depth.size):
+    for n in range(guide.shape[1]):
         x, y = points[0, n] - guide[0, n], points[1, n] - guide[1, n]
-        back = 1.0 - reach / math.sqrt(x * x + y * y)
-        back = back if back > 0.0 else 0.0
-        points[0, n], points[1, n], depth[n] = points[0, n] - back * x, points[1, n] - back * y, 0.0
-    for side in range(sides):
-        x, y, offset = planes[side, 0], planes[side, 1], planes[side, 2]
-        for n in range(depth.size):
-            beyond = x * points[0, n] + y * points[1, n] - offset
-            depth[n] = beyond if beyond > depth[n] else depth[n]
-    for n in range(depth.size):
-        first, own = firsts[n], firsts[n + 2] - firsts[n]
-        if own == 0 and depth[n] <= 0.0:
+        square = x * x + y * y
+        if square < guide[2, n]:
             continue
+        if square > reach * reach:
+            back = 1.0 - reach / math.sqrt(square)
+            points[0, n], points[1, n] = points[0, n] - back * x, points[1, n] - back * y
         # Add the walls one by one. When one is broken, the nearest point moves onto it.
+        first, own = firsts[n], firsts[n + 2] - firsts[n]
         x, y = points[0, n], points[1, n]
         for i in range(own + sides):
-            wall = first + i if i < own else i - own
-            if i == own and depth[n] <= 0.0 and x == points[0, n] and y == points[1, n]:
-                break
+            wall = np.uint64(first + i if i < own else i - own)
             normal_x, normal_y, offset = planes[wall, 0], planes[wall, 1], planes[wall, 2]
             if normal_x * x + normal_y * y <= offset:
                 continue
@@ -175,7 +197,7 @@ def move_inside(walls: Walls, points: Array, depth: Array) -> None:
             x, y = points[0, n] - beyond * normal_x, points[1, n] - beyond * normal_y
             low, high = -math.inf, math.inf
             for j in range(i):
-                other = first + j if j < own else j - own
+                other = np.uint64(first + j if j < own else j - own)
                 slope = planes[other, 1] * normal_x - planes[other, 0] * normal_y
                 room = planes[other, 2] - planes[other, 0] * x - planes[other, 1] * y
                 if slope > 1e-6:
@@ -190,7 +212,7 @@ def move_inside(walls: Walls, points: Array, depth: Array) -> None:
 @kernel
 def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
     moved, farthest = path.copy(), 0.0
-    move_inside(walls_along(path, shapes, 0.0), moved, np.empty(path.shape[1]))
+    move_inside(walls_along(path, shapes, 0.0), moved)
     for n in range(first_slot, path.shape[1]):
         farthest = max(farthest, (moved[0, n] - path[0, n]) ** 2 + (moved[1, n] - path[1, n]) ** 2)
     return math.sqrt(farthest)
@@ -223,17 +245,26 @@ def spread(points_m: Matrix, first: Indices, second: Indices, count: int) -> tup
     for point in range(len(points_m)):
         for stop in range(count):
             lengths[point, stop], previous[point, stop] = 0.0 if point == stop else math.inf, -1
-    shortened = 1
-    while shortened:
-        shortened = 0
+    changed, now = np.empty(len(points_m), np.int64), 0  # the round of each point's last change
+    for point in range(len(points_m)):
+        changed[point] = 0 if point < count else -2
+    latest = 0
+    while latest == now:
+        now += 1
         for leg in range(2 * len(first)):
             at = first[leg // 2] if leg % 2 else second[leg // 2]
-            to = first[leg // 2] + second[leg // 2] - at
+            if changed[at] < now - 1:
+                continue
+            to, shortened = first[leg // 2] + second[leg // 2] - at, 0
             x, y = points_m[at, 0] - points_m[to, 0], points_m[at, 1] - points_m[to, 1]
             length = math.sqrt(x * x + y * y) + 1e-6  # no ring of legs may be free
+            for stop in range(count):
+                shortened += lengths[at, stop] + length < lengths[to, stop]
+            if not shortened:
+                continue
+            changed[to] = latest = now
             for stop in range(count):
                 through = lengths[at, stop] + length
                 if through < lengths[to, stop]:
                     lengths[to, stop], previous[to, stop] = through, at
-                    shortened += 1
     return lengths, previous

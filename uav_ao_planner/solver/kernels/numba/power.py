@@ -7,12 +7,24 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.elementary import log1p
+from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits, log1p
 from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix
 from uav_ao_planner.solver.kernels.workspace import (
     Water,
 )
+
+
+@kernel
+def least_costs(costs: Matrix) -> Array:
+    """As integers, positive numbers keep their order, and the loop vectorises."""
+    found = np.empty(len(costs))
+    for k in range(len(costs)):
+        least = bits(math.inf)
+        for n in range(costs.shape[1]):
+            least = min(least, bits(costs[k, n]))
+        found[k] = from_bits(least)
+    return found
 
 
 @in_place

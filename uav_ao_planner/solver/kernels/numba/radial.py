@@ -12,17 +12,17 @@ from uav_ao_planner.solver.kernels.types import Block, Matrix
 
 @in_place
 def radial_costs(users: Matrix, table: Block, path: Matrix, costs: Matrix, slopes: Matrix) -> None:
-    last = FIRST_INDEX + table.shape[2] - 2
+    last = FIRST_INDEX + table.shape[1] - 1
     for k in range(users.shape[1]):
         x, y, row, scale = users[0, k], users[1, k], np.uint64(users[2, k]), users[3, k]
         for n in range(path.shape[1]):
             square = (path[0, n] - x) ** 2 + (path[1, n] - y) ** 2 + FIRST_KNOT
             index = max(min(bits(square) >> DROPPED_BITS, last), FIRST_INDEX)  # even for a NaN
-            below = from_bits(index << DROPPED_BITS)
-            width = from_bits((index + 1) << DROPPED_BITS) - below
-            i, j = np.uint64(index - FIRST_INDEX), np.uint64(index - FIRST_INDEX + 1)
-            cost, slope, along = table[0, row, i], table[1, row, i], (square - below) / width
-            share, turn = min(along, 1.0), table[1, row, j] - slope
-            sag = 0.5 * share * (1.0 - share) * width * turn
-            costs[k, n] = (cost + (table[0, row, j] - cost) * along - sag) * scale
-            slopes[k, n] = slope + share * turn
+            costs[k, n] = square - from_bits(index << DROPPED_BITS)
+            slopes[k, n] = from_bits(index - FIRST_INDEX)  # kept for the loop that cannot vectorise
+        pieces = table[row]
+        for n in range(path.shape[1]):
+            beyond, piece = costs[k, n], np.uint64(bits(slopes[k, n]))
+            turn, slope = pieces[piece, 2] * beyond, pieces[piece, 3]
+            costs[k, n] = (pieces[piece, 0] + beyond * (pieces[piece, 1] + turn)) * scale
+            slopes[k, n] = slope + 2.0 * turn

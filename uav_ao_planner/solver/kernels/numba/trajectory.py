@@ -106,7 +106,7 @@ def _update_in_walls(split: Array, path: Array, walls: Walls, pinned: bool, dema
     for n in range(split.shape[1]):
         x, y = _relaxed(split, path, 0, n), _relaxed(split, path, 1, n)
         split[COPY, n], split[COPY + 1, n], split[FORCE, n], split[FORCE + 1, n] = x, y, x, y
-    move_inside(walls, split, demand[0])
+    move_inside(walls, split)
     if pinned:
         split[COPY, 0], split[COPY + 1, 0] = split[FORCE, 0], split[FORCE + 1, 0]
     for n in range(split.shape[1]):

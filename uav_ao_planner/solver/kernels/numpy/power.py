@@ -17,6 +17,11 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 
+def least_costs(costs: Matrix) -> Array:
+    """Return each user's least cost, (K,)."""
+    return costs.min(axis=1)
+
+
 def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
     """Improve the levels until they spend the budget on equal rates; return rate / weight.
 

@@ -1,7 +1,7 @@
 """A radial channel from a table, for the steps of the search. A schedule uses the exact losses.
 
-`table` is (2, H, T): the cost and its slope at the squared distances of `knots`, for each of H
-heights. `users` is (4, K): x, y, the user's row in the table, and the scale of its own loss.
+`table` is (H, T, 4): for each of H heights, a parabola in the squared distance beyond each of the
+`knots`. `users` is (4, K): x, y, the user's row in the table, and the scale of its own loss.
 """
 
 from __future__ import annotations
@@ -22,15 +22,26 @@ def knots(farthest: float) -> Vector:
     return (np.arange(FIRST_INDEX, last, dtype=np.int64) << DROPPED_BITS).view(float) - FIRST_KNOT
 
 
+def parabolas(squares: Vector, costs: Matrix, slopes: Matrix) -> Block:
+    """Return the table for (H, T + 1) costs and slopes at the knots. The last piece is straight.
+
+    A piece holds its cost, its first and second coefficient, and the true slope at its knot.
+    """
+    widths, turns = squares[1:] - squares[:-1], 0.5 * (slopes[:, 1:] - slopes[:, :-1])
+    turns[:, -1] = 0.0
+    table = np.empty((*turns.shape, 4))
+    table[..., 0], table[..., 1] = costs[:, :-1], (costs[:, 1:] - costs[:, :-1]) / widths - turns
+    table[..., 2], table[..., 3] = turns / widths, slopes[:, :-1]
+    return table
+
+
 def radial_costs(users: Matrix, table: Block, path: Matrix, costs: Matrix, slopes: Matrix) -> None:
     """Write the costs, (K, N), and their slopes in the squared distance, before scaling."""
     squares = (path[0] - users[0, :, None]) ** 2 + (path[1] - users[1, :, None]) ** 2 + FIRST_KNOT
-    index = np.minimum(squares.view(np.int64) >> DROPPED_BITS, FIRST_INDEX + table.shape[2] - 2)
-    below, above = (((index + step) << DROPPED_BITS).view(float) for step in (0, 1))
-    index += users[2, :, None].astype(int) * table.shape[2] - FIRST_INDEX
-    (cost, slope), (next_cost, next_slope) = (table.reshape(2, -1)[:, index + i] for i in (0, 1))
-    beyond, width = squares - below, above - below
-    share = np.minimum(beyond / width, 1.0)
-    np.add(slope, share * (next_slope - slope), out=slopes)
-    sag = 0.5 * share * (1.0 - share) * width * (next_slope - slope)
-    np.multiply(cost + (next_cost - cost) * beyond / width - sag, users[3, :, None], out=costs)
+    index = np.minimum(squares.view(np.int64) >> DROPPED_BITS, FIRST_INDEX + table.shape[1] - 1)
+    beyond = squares - (index << DROPPED_BITS).view(float)
+    index += users[2, :, None].astype(int) * table.shape[1] - FIRST_INDEX
+    pieces = table.reshape(-1, 4).take(index, axis=0, mode="clip")
+    turn = pieces[..., 2] * beyond
+    np.add(pieces[..., 3], 2.0 * turn, out=slopes)
+    np.multiply(pieces[..., 0] + beyond * (pieces[..., 1] + turn), users[3, :, None], out=costs)
