@@ -25,7 +25,7 @@ Outcome = tuple[Alternation, Ending, SafePath]
 # airspace, the order of the runs shows sooner.
 _FREE_HEATS = ((3, 0.01), (7, 0.004), (30, 0.0))
 _HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
-_HEAT_TOLERANCE = 1e-4
+_HEAT_TOLERANCE = 2e-4
 # Detours are tried from each new leader and, among many zones, from the runs close behind it.
 # Merits that differ by less than a share of _SAME are taken for one optimum.
 _DETOUR_ROUNDS, _MANY_ZONES, _WORTH_DETOURS, _SAME = 3, 5, 0.02, 0.003
@@ -140,7 +140,10 @@ def _race(runs: list[Alternation], deadline: float) -> None:
     for steps, behind in _FREE_HEATS if problem.free else _HEATS:
         going = []
         for run in field:
-            if perf_counter() < deadline and run.run(tolerance, deadline, steps) == "iteration_limit":
+            if (
+                perf_counter() < deadline
+                and run.run(tolerance, deadline, steps) == "iteration_limit"
+            ):
                 going.append(run)
             merits[run] = run.merit
         lead = max(merits.values())

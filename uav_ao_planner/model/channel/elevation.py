@@ -31,7 +31,9 @@ class Elevation(RadialChannel):
         a, b, seen_db, hidden_db = ENVIRONMENTS[self.environment]
         loss, slope = self.clear.profile(along_m2, drops_m)
         along_m = np.sqrt(along_m2)
-        seen = 1 / (1 + a * math.exp(a * b) * np.exp(-math.degrees(b) * np.arctan2(drops_m, along_m)))
+        seen = 1 / (
+            1 + a * math.exp(a * b) * np.exp(-math.degrees(b) * np.arctan2(drops_m, along_m))
+        )
         gain = NATS_PER_DB * (hidden_db - seen_db) * seen
         excess = np.exp(NATS_PER_DB * hidden_db - gain)
         # The elevation has a point straight overhead, which a slope must not see.

@@ -33,7 +33,10 @@ class WaterFilling(Allocator):
         return self._kernels.water_fill(costs, self.water, 0.0) / self.pricing.boost
 
     def prepare(self, costs: Array) -> None:
-        weakest, budget = _WEAKEST_SNR * sum(self._kernels.least_costs(costs).tolist()), self.supply.budget
+        weakest, budget = (
+            _WEAKEST_SNR * sum(self._kernels.least_costs(costs).tolist()),
+            self.supply.budget,
+        )
         self.ready = weakest <= 1e-3 * budget
         if max(budget, weakest) != self.water.budget:
             self.water = self.water._replace(budget=max(budget, weakest))

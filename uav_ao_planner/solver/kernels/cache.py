@@ -20,7 +20,9 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 def fingerprint(source: Path = Path(__file__).parent) -> str:
     """Return a name that changes with any kernel's source, numba, Python or the processor."""
     digest = hashlib.sha256(f"{sys.version} {platform.machine()} {_processor()}".encode())
-    digest.update(repr([os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES")]).encode())
+    digest.update(
+        repr([os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES")]).encode()
+    )
     with contextlib.suppress(metadata.PackageNotFoundError):
         digest.update(metadata.version("numba").encode())
     for path in sorted(source.rglob("*.py")):

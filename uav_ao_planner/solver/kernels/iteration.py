@@ -38,7 +38,10 @@ from uav_ao_planner.solver.kernels.workspace import (
 GOING, CONVERGED, STALLED, OUT_OF_STEPS = range(4)
 
 # Sweeps for each power step, with a speed limit alone and with more limits.
-_SWEEPS, _SWEEPS_LIMITED = 4, 6
+_SWEEPS, _SWEEPS_LIMITED = 3, 5
+# Bowls that lie above the costs are too steep, so they are flattened by this. Below 3/4, momentum
+# would make an exact one unstable.
+_BOLDNESS = 0.8
 # The least that a penalty is multiplied by from step to step, as the path moves. Penalties that
 # never stop changing can keep ADMM in a cycle.
 _SOFTENING, _SOFTENING_STEPS = 0.6, 80
@@ -49,6 +52,7 @@ _SLACK, _MOST_SLACK = 40.0, 10.0
 _MOST_CAUTION = 200.0
 # What the penalties are multiplied by in each of a repair's first rounds.
 _STIFFENING, _STIFFENING_ROUNDS = 4.0, 6
+_EARLY_SWEEPS, _LATE_SWEEPS = 4, 16
 
 
 def standing(progress: Vector, tolerance: float, most: int) -> int:
@@ -130,6 +134,8 @@ def alternate(
         rate = rough_fit(costs, water, pricing, care_due(progress))
         to_marginals(costs, water, rate * pricing.boost)
         free_space_pull(links.users, costs, slopes, work.pull)
+        if not progress[CAUTION]:
+            add_ballast(work, _BOLDNESS)
         trajectory_step(work, rate)
     return standing(progress, tolerance, most)
 
@@ -149,7 +155,9 @@ def tightened(work: Workspace, allowed: float, rounds: int) -> tuple[Matrix, flo
         stiff = Workspace(bounds, shapes, path, path.copy(), pull, splits.copy(), progress.copy())
         for done in range(rounds):
             early = done < _STIFFENING_ROUNDS
-            _move(stiff, 1.0, _STIFFENING if early else 1.0, _SWEEPS if early else 4 * _SWEEPS)
+            _move(
+                stiff, 1.0, _STIFFENING if early else 1.0, _EARLY_SWEEPS if early else _LATE_SWEEPS
+            )
             found = excess(stiff)
             if not found > allowed:
                 break

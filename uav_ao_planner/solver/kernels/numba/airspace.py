@@ -123,8 +123,13 @@ def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
         kept[0, after], kept[1, after] = guide[0, after], guide[1, after]
         if edge_count and leg % _BLOCK == 0:
             nearby = _near_block(guide, edges, leg, reach, near)
-        middle_x, middle_y = guide[0, after] + guide[0, leg - 1], guide[1, after] + guide[1, leg - 1]
-        size = (guide[0, after] - guide[0, leg - 1]) ** 2 + (guide[1, after] - guide[1, leg - 1]) ** 2
+        middle_x, middle_y = (
+            guide[0, after] + guide[0, leg - 1],
+            guide[1, after] + guide[1, leg - 1],
+        )
+        size = (guide[0, after] - guide[0, leg - 1]) ** 2 + (
+            guide[1, after] - guide[1, leg - 1]
+        ) ** 2
         size, close = 0.5 * math.sqrt(size) + reach, 0
         for i in range(nearby):
             closer[close] = near[i]
@@ -148,7 +153,10 @@ def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
             offset = _offset(edges, np.uint64(queue[best, 3]), x, y)
             planes[count, 0], planes[count, 1], planes[count, 2] = x, y, offset
             for i in range(waiting):
-                if i != best and _offset(edges, np.uint64(queue[i, 3]), x, y) < offset - shapes.slack:
+                if (
+                    i != best
+                    and _offset(edges, np.uint64(queue[i, 3]), x, y) < offset - shapes.slack
+                ):
                     for row in range(4):
                         queue[left, row] = queue[i, row]
                     left += 1

@@ -9,7 +9,6 @@ from __future__ import annotations
 import gc
 import importlib
 import inspect
-import os
 import pickle
 import pkgutil
 from collections.abc import Iterable
@@ -56,13 +55,14 @@ for _record in (Shapes, Workspace, Water, Handicap, Pricing, LinkTable):
 def build() -> bytes:
     """Return what `load` needs: the machine code, and how to call each kernel of the table."""
     gc.disable()
-    for o in [*_LLVM_OPTIONS, *os.environ.get("LL","").split()]: llvm.set_option("", o)
+    for option in _LLVM_OPTIONS:
+        llvm.set_option("", option)
     context = cpu_target.target_context
     context.refresh()
     rtsys.initialize(context)
     generator = context.codegen()
     # LLVM's lowest level still vectorises, and its code for these loops is the fastest.
-    config.OPT = type(config.OPT)(int(os.environ.get("O",1)))
+    config.OPT = type(config.OPT)(1)
     program = generator.create_library("uav_ao_kernels")
     program.enable_object_caching()
     generator._library_class, generator.set_env = _Translation, lambda *_: None

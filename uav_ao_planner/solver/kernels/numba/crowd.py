@@ -95,7 +95,9 @@ def _list(costs: Matrix, logs: Matrix, levels: Vector, floors: Vector, bids: Bid
             near[n] = worth >= floors[n]
         for word in range(words.size):
             if words[word]:
-                for m in range(np.uint64(word * _RUN), np.uint64(min(word * _RUN + _RUN, row.size))):
+                for m in range(
+                    np.uint64(word * _RUN), np.uint64(min(word * _RUN + _RUN, row.size))
+                ):
                     slots[count], values[count] = m, row[m]
                     count += np.uint64(near[m])
         for i in range(firsts[k], count):
@@ -137,7 +139,11 @@ def respond_by_bids(
         level, served, wetness, gross, own = levels[k], 0.0, 0.0, 0.0, 0.0
         for i in range(firsts[k], firsts[k + 1]):
             held, income = values[i] * (rates[i] > 0.0), level * rates[i] * root_cold
-            served, wetness, bill = served + held * rates[i], wetness + held, bill + held * outlays[i]
+            served, wetness, bill = (
+                served + held * rates[i],
+                wetness + held,
+                bill + held * outlays[i],
+            )
             values[i] = won = held * income
             gross, own = gross + won * income, own + won * won
         users[RATES, k], users[WETNESS, k] = served, wetness * level

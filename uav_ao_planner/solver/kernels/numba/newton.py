@@ -47,9 +47,7 @@ def _by_bids(bids: Bids, way: Vector, across: Vector, out: Vector) -> None:
 
 
 @kernel
-def newton_step(
-    diagonal: Vector, rivalry: Matrix, tables: Tables, gradient: Vector
-) -> Vector:
+def newton_step(diagonal: Vector, rivalry: Matrix, tables: Tables, gradient: Vector) -> Vector:
     """By conjugate gradients, whose cost grows only as the costs do."""
     (count, columns), (_, bids, capped) = rivalry.shape, tables
     # A crowd's rounds are many, and single precision is enough unless a cap leaves them singular.

@@ -103,7 +103,9 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
         off &= (high - low > 1e-14 * height) & (abs(over) > 1e-14 * height * sums[_SLOPE, n])
         low, high = height if over < 0.0 else low, height if over > 0.0 else high
         better = min(height - over / max(sums[_SLOPE, n], abs(over)), 1.0)
-        leaps = (low > 0.0) & (high <= 1.0) & (abs(better - height) > TRUSTED_BRACKET * (high - low))
+        leaps = (
+            (low > 0.0) & (high <= 1.0) & (abs(better - height) > TRUSTED_BRACKET * (high - low))
+        )
         better = kink if leaps else better
         better = better if (low < better) & (better < high) else min(0.5 * (low + high), 1.0)
         sums[_LOW, n], sums[_HIGH, n], prices[n] = low, high, 1.0 / better if off else prices[n]

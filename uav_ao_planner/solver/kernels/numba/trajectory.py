@@ -119,7 +119,13 @@ def _sweep(work: Workspace, walls: Walls, count: int, spare: Array) -> None:
     bounds, _, path, _, pull, splits, _ = work
     last = path.shape[1] - 1
     bent, pinned, walled = bounds[MAX_BEND] > 0.0, bounds[PINNED] > 0.0, len(splits) > PLACE
-    band, spikes, steps, bends, places = spare[:6], spare[6:8], spare[8:10], spare[10:12], spare[12:]
+    band, spikes, steps, bends, places = (
+        spare[:6],
+        spare[6:8],
+        spare[8:10],
+        spare[10:12],
+        spare[12:],
+    )
     step, bend, place = splits[STEP], splits[BEND if bent else STEP], splits[-1]
     _assemble(pull, splits, bent, walled, band)
     pin = PIN_STIFFNESS * band[0, 0] if pinned else 0.0

@@ -113,7 +113,9 @@ def _reprice(
     np.copyto(below, here, where=over < 0.0)
     np.copyto(above, here, where=over > 0.0)
     better = np.minimum(heights - over / np.maximum(slope, size + 1e-300), 1.0)
-    leaps = (low > 0.0) & (high <= 1.0) & (np.abs(better - heights) > TRUSTED_BRACKET * (high - low))
+    leaps = (
+        (low > 0.0) & (high <= 1.0) & (np.abs(better - heights) > TRUSTED_BRACKET * (high - low))
+    )
     np.divide(above[2] - below[2], above[1] - below[1] + 1e-300, out=better, where=leaps)
     better = np.where((low < better) & (better < high), better, 0.5 * (low + high))
     np.divide(1.0, np.minimum(better, 1.0), out=prices, where=off)

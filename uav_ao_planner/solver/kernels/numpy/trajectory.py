@@ -100,7 +100,7 @@ def _sweep(work: Workspace, count: int) -> None:
 
 
 def add_ballast(work: Workspace, caution: float) -> None:
-    """Tie each slot to the probe, so that the next step is `caution` times shorter."""
+    """Tie each slot to the probe, so that the next step is `caution` times shorter, or longer."""
     work.pull[MOMENT:] += (caution - 1.0) * work.pull[MASS] * work.probe
     work.pull[MASS] *= caution
 
