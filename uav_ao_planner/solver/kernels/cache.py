@@ -43,7 +43,7 @@ def cache_folder() -> Path | None:
 
 
 def read(folder: Path) -> bytes | None:
-    """Return what the folder keeps, unless it is missing or damaged, as a power cut can leave it."""
+    """Return what the folder keeps, unless it is missing, or damaged as by a power cut."""
     try:
         kept = (folder / _FILE).read_bytes()
     except OSError:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from uav_ao_planner.solver.kernels.numpy.frame import sampled_path
 from uav_ao_planner.solver.kernels.types import Indices, Matrix, Vector
 
 # Such a loop is flown too fast, or made smaller about its weighted centre or its first stop.
@@ -36,16 +37,12 @@ def fly(
     middle_y = stops[1, order[0]] if pinned else middle_y / total
     scale = slots / travel if shrink and travel > slots else 1.0
     spare, tick = max(slots - travel, 0.0) / total, max(travel / slots, 1.0)
-    path, n, arrival = np.empty((2, slots)), 0, 0.0
-    for i in range(count):
-        at, to = order[i], order[(i + 1) % count]
-        departure = arrival + spare * shares[at] / visits[at]
-        arrival = departure + legs[i]
-        while n < slots and (n * tick < arrival or i == count - 1):
-            along = max(n * tick - departure, 0.0) / (legs[i] + 1e-300)
-            x = stops[0, at] + along * (stops[0, to] - stops[0, at])
-            y = stops[1, at] + along * (stops[1, to] - stops[1, at])
-            path[0, n] = middle_x + (x - middle_x) * scale
-            path[1, n] = middle_y + (y - middle_y) * scale
-            n += 1
-    return path
+    # The loop reaches each stop, and leaves it; it ends at the first.
+    marks, arrival = np.empty((3, 2 * count + 1)), 0.0
+    for i in range(2 * count + 1):
+        at = order[i // 2 % count]
+        marks[0, i] = middle_x + (stops[0, at] - middle_x) * scale
+        marks[1, i] = middle_y + (stops[1, at] - middle_y) * scale
+        marks[2, i] = arrival / tick
+        arrival += legs[i // 2] if i % 2 else spare * shares[at] / visits[at]
+    return sampled_path(marks, slots)

@@ -16,6 +16,7 @@ from uav_ao_planner.solver.kernels.numpy.response import (
     newton_step,
     respond,
     tables_of,
+    typical_worth,
 )
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
@@ -198,9 +199,6 @@ def _newton(
             if handicap.ceiling.size:
                 levels[k] = min(levels[k], handicap.ceiling[k] * least)
             descent += lack[k] * (levels[k] - origin[k])
-    total = squares = 1e-300
-    for n in range(slots if heat else 0):
-        total, squares = total + found.worth[n], squares + found.worth[n] ** 2
     memory[DAMPING] = min(damping, 0.01)
-    memory[TYPICAL_WORTH] = squares / total if heat else memory[TYPICAL_WORTH]
+    memory[TYPICAL_WORTH] = typical_worth(found.worth) if heat else memory[TYPICAL_WORTH]
     return rate

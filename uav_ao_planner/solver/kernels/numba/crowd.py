@@ -31,7 +31,7 @@ _RUN = 8  # slots that are passed over together, as the bytes of one word
 
 
 class Bids(NamedTuple):
-    """User k's are entries firsts[k] to firsts[k + 1]. `firsts` is empty where rows are used instead."""
+    """User k's are entries firsts[k] to firsts[k + 1]. With no `firsts`, rows are used instead."""
 
     firsts: Array  # (K + 1,)
     slots: Array

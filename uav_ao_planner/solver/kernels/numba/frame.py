@@ -46,3 +46,16 @@ def to_metres(path: Matrix, frame: Frame, shrink: float) -> Array:
         positions_m[n, 0] = (path[0, n] * shrink + x) * frame[2] + frame[0]
         positions_m[n, 1] = (path[1, n] * shrink + y) * frame[2] + frame[1]
     return positions_m
+
+
+@exact_kernel
+def sampled_path(marks: Matrix, slots: int) -> Array:
+    path, n, last = np.empty((2, slots)), 0, marks.shape[1] - 2
+    for i in range(last + 1):
+        began, pace = marks[2, i], 1.0 / (marks[2, i + 1] - marks[2, i] + 1e-300)
+        while n < slots and (n < marks[2, i + 1] or i == last):
+            along = min((n - began) * pace, 1.0)
+            path[0, n] = marks[0, i] + along * (marks[0, i + 1] - marks[0, i])
+            path[1, n] = marks[1, i] + along * (marks[1, i + 1] - marks[1, i])
+            n += 1
+    return path

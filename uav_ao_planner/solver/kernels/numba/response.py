@@ -199,3 +199,11 @@ def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
             priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + math.log1p(rival))
         least = min(least, priced)
     return math.log(least / water.levels[k])
+
+
+@in_place
+def typical_worth(worth: Vector) -> float:
+    total = squares = 1e-300
+    for n in range(worth.size):
+        total, squares = total + worth[n], squares + worth[n] ** 2
+    return squares / total

@@ -16,6 +16,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.shapes import LENGTH, NOOK_AT_END, NOOK_AT_START, RADIUS, Shapes
 
 _SCREENING_ROUNDS = 4
+_NO_PAIRS = np.empty((2, 0), int)
 
 
 class Walls(NamedTuple):
@@ -43,11 +44,11 @@ def _leg_walls(tails: Array, shapes: Shapes, reach: float) -> tuple[Array, Array
     """Return the legs that need a wall, in order and once for each, and those (3, M) walls."""
     if not shapes.edges.size:
         return np.empty(0, int), np.empty((3, 0))
-    edges, heads = _edges(shapes.edges), np.append(tails[1:], tails[0])
-    leg, edge = np.hstack([*edges.near_pairs(tails, heads, reach), np.empty((2, 0), int)])
+    edges, heads = _edges(shapes.edges), np.concatenate([tails[1:], tails[:1]])
+    leg, edge = np.concatenate([*edges.near_pairs(tails, heads, reach), _NO_PAIRS], axis=1)
     _, along, gap = edges.closest(tails[leg], heads[leg], edge)
     clearance = np.abs(gap) - edges.radius[edge]
-    near = np.flatnonzero(clearance < reach)
+    near = (clearance < reach).nonzero()[0]
     near = near[np.lexsort((clearance[near], leg[near]))]
     leg, edge, along, gap = leg[near], edge[near], along[near], gap[near]
     tail, head, start, end = tails[leg], heads[leg], edges.start[edge], edges.end[edge]
@@ -68,9 +69,9 @@ def _leg_walls(tails: Array, shapes: Shapes, reach: float) -> tuple[Array, Array
     # Nearest first, each wall screens the edges that lie wholly behind it.
     offsets, kept, waiting = offset(normal), np.zeros(len(leg), bool), np.ones(len(leg), bool)
     for _ in range(_SCREENING_ROUNDS):
-        if not (queue := np.flatnonzero(waiting)).size:
+        if not (queue := waiting.nonzero()[0]).size:
             break
-        first = queue[leg[queue].searchsorted(leg).clip(0, len(queue) - 1)]
+        first = queue.take(leg[queue].searchsorted(leg), mode="clip")
         kept[first] = True
         waiting &= offset(normal[first]) < offsets[first] - shapes.slack
         waiting[first] = False
@@ -90,22 +91,29 @@ def move_inside(walls: Walls, points: Array) -> None:
         if (far := move[0] ** 2 + move[1] ** 2).max() > reach**2:
             points[:2] = guide + move * (reach / np.sqrt(np.maximum(far, reach**2)))
     beyond = planes[0] * points[0] + planes[1] * points[1] - planes[2]
-    outside = np.flatnonzero(beyond.max(axis=0) > 0.0)
+    outside = (beyond.max(axis=0) > 0.0).nonzero()[0]
     while outside.size:
-        worst = beyond[:, outside].argmax(axis=0)
-        normal_x, normal_y = normal = planes[:2, worst, outside]
-        x, y = points[:2, outside] - np.maximum(beyond[worst, outside], 0.0) * normal
-        wall_x, wall_y, offset = planes[:, :, outside]
-        slope, room = wall_y * normal_x - wall_x * normal_y, offset - wall_x * x - wall_y * y
-        limit = room / np.where(slope == 0.0, 1.0, slope)
-        high = np.where(slope > 1e-6, limit, np.inf).min(axis=0)
-        low = np.where(slope < -1e-6, limit, -np.inf).max(axis=0)
-        slide, hidden = np.minimum(np.maximum(low, 0.0), high), low > high + 1e-9
-        moved = x - slide * normal_y, y + slide * normal_x
-        points[:2, outside] = np.where(hidden, points[:2, outside], moved)
+        depths, (wall_x, wall_y, _) = beyond.take(outside, 1), planes.take(outside, 2)
+        worst = depths.argmax(axis=0)
+        own = worst * len(outside) + np.arange(len(outside))
+        normal_x, normal_y, depth = wall_x.take(own), wall_y.take(own), depths.take(own)
+        room = depth * (wall_x * normal_x + wall_y * normal_y) - depths
+        move_x, move_y, hidden = depth * normal_x, depth * normal_y, outside[:0]
+        if room.min() < -1e-12:
+            slope = wall_y * normal_x - wall_x * normal_y
+            limit = room / (slope + (slope == 0.0))
+            high = np.where(slope > 1e-6, limit, np.inf).min(axis=0)
+            low = np.where(slope < -1e-6, limit, -np.inf).max(axis=0)
+            slide, hidden = np.minimum(np.maximum(low, 0.0), high), (low > high + 1e-9).nonzero()[0]
+            move_x, move_y = move_x + slide * normal_y, move_y - slide * normal_x
+            move_x[hidden] = move_y[hidden] = 0.0
+        points[0, outside] -= move_x
+        points[1, outside] -= move_y
+        if not hidden.size:
+            break
         worst, outside = worst[hidden], outside[hidden]
         planes[2, worst, outside], beyond[worst, outside] = np.inf, -np.inf
-        outside = outside[beyond[:, outside].max(axis=0) > 0.0] if outside.size else outside
+        outside = outside[beyond[:, outside].max(axis=0) > 0.0]
 
 
 def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:

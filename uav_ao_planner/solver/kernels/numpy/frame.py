@@ -27,3 +27,9 @@ def to_metres(path: Matrix, frame: Frame, shrink: float) -> Array:
     """Convert units to metres, scaling the path by `shrink` about its own mean."""
     shift = (1.0 - shrink) * path.sum(axis=1) / path.shape[1]
     return np.ascontiguousarray((path.T * shrink + shift) * frame[2] + frame[:2])
+
+
+def sampled_path(marks: Matrix, slots: int) -> Array:
+    """Return a (2, N) path, straight between (3, M) marks: x, y, and a time in slots from 0."""
+    times = np.arange(float(slots))
+    return np.array([np.interp(times, marks[2], marks[0]), np.interp(times, marks[2], marks[1])])

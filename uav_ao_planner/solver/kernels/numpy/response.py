@@ -23,6 +23,9 @@ from uav_ao_planner.solver.kernels.workspace import (
     Water,
 )
 
+# With more, it pays to leave out the slots that nobody competes for.
+_FEW_USERS = 30
+
 
 def tables_of(costs: Matrix, water: Water) -> Matrix:
     """Return what every response to these costs needs: here, their logarithms."""
@@ -124,7 +127,8 @@ def _reprice(
 
 def newton_step(diagonal: Vector, rivalry: Matrix, tables: Matrix, gradient: Vector) -> Vector:
     """Solve with diagonal - rivalry rivalry^T, in whichever of its two sizes is smaller."""
-    rivalry = rivalry[:, rivalry.any(axis=0)]
+    if len(rivalry) > _FEW_USERS:
+        rivalry = rivalry[:, rivalry.any(axis=0)]
     if not rivalry.size:
         return gradient / diagonal
     if rivalry.shape[0] <= rivalry.shape[1]:
@@ -141,3 +145,8 @@ def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
         rival = np.maximum(found.worth, 0.0) / priced
         priced = priced * (1.0 + np.sqrt(2.0 * rival) + rival / (3.0 + np.log1p(rival)))
     return float(np.log(priced.min() / water.levels[k]))
+
+
+def typical_worth(worth: Vector) -> float:
+    """Return the mean of the slots' worths, each weighted by itself."""
+    return float((worth @ worth + 1e-300) / (worth.sum() + 1e-300))

@@ -22,10 +22,10 @@ from uav_ao_planner.solver.kernels.workspace import (
 
 def hovering_slots(work: Workspace) -> Array:
     """Return the slots in which the path hovers; none if they are too few for retiming to pay."""
-    steps = work.path[:, 1:] - work.path[:, :-1]
-    slow = np.einsum("an,an->n", steps, steps) < 0.25 * work.bounds[MAX_STEP] ** 2
-    enough = slow.sum() >= max(LEAST_HOVER_SHARE * (len(slow) + 1), 10 * LEAST_SLOTS_MOVED)
-    return np.flatnonzero(slow & enough)
+    squares = np.square(work.path[:, 1:] - work.path[:, :-1])
+    slow = (squares[0] + squares[1] < 0.25 * work.bounds.item(MAX_STEP) ** 2).nonzero()[0]
+    least = max(LEAST_HOVER_SHARE * work.path.shape[1], 10 * LEAST_SLOTS_MOVED)
+    return slow if len(slow) >= least else slow[:0]
 
 
 def retime(work: Workspace, hovering: Indices, costs: Matrix, water: Water) -> bool:
@@ -49,7 +49,8 @@ def retime(work: Workspace, hovering: Indices, costs: Matrix, water: Water) -> b
     durations[0], durations[hovering + 1] = 0.0, (1.0 + change) / (1.0 + change.mean())
     times = np.interp(np.arange(slots), durations.cumsum(), np.arange(slots + 1))
     before = times.astype(int)
-    for values in (path, probe, *splits.reshape(-1, slots)):
-        earlier, later = values.take(before, -1), values.take(before + 1, -1, mode="wrap")
-        np.add(earlier, (later - earlier) * (times - before), out=values)
+    along, after = times - before, before + 1
+    for values in (path, probe, splits):
+        earlier, later = values.take(before, -1), values.take(after, -1, mode="wrap")
+        np.add(earlier, (later - earlier) * along, out=values)
     return True

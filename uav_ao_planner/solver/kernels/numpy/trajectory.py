@@ -34,7 +34,7 @@ from uav_ao_planner.solver.kernels.workspace import (
 def _assemble(pull: Array, splits: Array, bent: bool, walled: bool) -> Array:
     before, after = neighbours(pull.shape[1])
     step = splits[STEP, PENALTY]
-    band = np.zeros_like(pull)
+    band = np.zeros(pull.shape)
     band[0], band[1] = pull[MASS] + step + step[before], -step
     if bent:
         bend = splits[BEND, PENALTY]
@@ -64,7 +64,7 @@ def _sweep(work: Workspace, count: int) -> None:
     # Each sweep moves copy + scaled dual, and projects it to find the next copy.
     target = used[:, FORCE:PENALTY] / penalty + copy
     value, discs = np.empty_like(target), 1 + bent
-    radius = bounds[:discs, None, None]
+    radius = bounds[:discs, None].repeat(path.shape[1], axis=1)
     found = path
     for _ in range(count):
         demand = copy + copy
@@ -83,9 +83,9 @@ def _sweep(work: Workspace, count: int) -> None:
         value -= copy
         value *= RELAXATION
         target += value
-        square = target[:discs] * target[:discs]
-        length = np.sqrt(square[:, :1] + square[:, 1:])
-        np.multiply(target[:discs], radius / np.maximum(length, radius), out=copy[:discs])
+        square = np.square(target[:discs])
+        scale = radius / np.maximum(np.sqrt(square[:, 0] + square[:, 1]), radius)
+        np.multiply(target[:discs], scale[:, None], out=copy[:discs])
         if bent and pinned:
             x, y = target[STEP, :, 0].tolist()
             limits = bounds[[MAX_STEP, ENTRY_X, ENTRY_Y, MAX_BEND]].tolist()
