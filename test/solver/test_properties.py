@@ -87,9 +87,11 @@ def test_both_paths_give_the_same_plans():
 
 def test_nothing_is_compiled_after_the_rehearsal():
     kernels = kernels_named("numba")
-    before = [len(kernel.signatures) for kernel in kernels]
-    for seed in range(60):
-        if plan := random_plan(seed, kernels):
-            copied = copy.deepcopy(plan)
-            solve_admm(copied.scenario, copied, 0.01, kernels)
-    assert [len(kernel.signatures) for kernel in kernels] == before
+    from numba.core import event
+
+    with event.install_recorder("numba:compile") as compiles:
+        for seed in range(60):
+            if plan := random_plan(seed, kernels):
+                copied = copy.deepcopy(plan)
+                solve_admm(copied.scenario, copied, 0.01, kernels)
+    assert not compiles.buffer

@@ -10,7 +10,7 @@ from support.sites import big_field, closed, cup, random_site, random_site_keys,
 from uav_ao_planner import InfeasibleError, Scenario
 from uav_ao_planner.solver.airspace import twins_of
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, PLACE
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, PENALTY, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.solve import solve_admm
 from uav_ao_planner.solver.starts.tours import cold_starts
@@ -128,7 +128,8 @@ def test_whatever_the_pull_the_copy_of_the_path_stays_allowed(seed, kernels):
     for _ in range(12):
         run.work.pull[MOMENT:] = run.work.pull[MASS] * rng.normal(size=(2, 1)) * 30
         run.work.probe[:] = run.path
-        kernels.trajectory_step(run.work, 1.0, 0.0, 3)
+        run.work.splits[:, PENALTY] = 0.0  # so that no earlier stiffness is kept
+        kernels.trajectory_step(run.work, 1.0)
         assert not run.hopeless  # or no sweep would have run
         guide_m = problem.metres(run.work.splits[PLACE, :2].copy())
         assert stray_m(keys, closed(guide_m), 3) < 1e-6
