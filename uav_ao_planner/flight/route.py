@@ -73,10 +73,10 @@ class Slots(NamedTuple):
 
     def then(self, later: Slots) -> Slots:
         """Return these slots followed by others."""
-        positions_m, power_w = (np.vstack(pair) for pair in zip(self[:2], later[:2], strict=True))
+        positions_m, power_w = (np.concatenate(pair) for pair in zip(self[:2], later[:2], strict=True))
         if self.band_share is None or later.band_share is None:
             return Slots(positions_m, power_w)
-        return Slots(positions_m, power_w, np.vstack([self.band_share, later.band_share]))
+        return Slots(positions_m, power_w, np.concatenate([self.band_share, later.band_share]))
 
     def widened(self, count: int, columns: Array) -> Slots:
         """Return the same slots for `count` users, of whom all but these columns get nothing."""

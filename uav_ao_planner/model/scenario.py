@@ -97,8 +97,7 @@ class Scenario:
         checked["users_m"] = checked_array(self.users_m, "users", (len(ids), 2), COORDINATE)
         checked["weights"] = checked_array(self.weights, "weights", (len(ids),), WEIGHT)
         if self.start is not None:
-            ranges = zip(self.start, (COORDINATE, COORDINATE, VELOCITY, VELOCITY), strict=False)
-            checked["start"] = Start(*(kind.parse(value, "start") for value, kind in ranges))
+            checked["start"] = _checked_start(self.start)
         if self.home is not None:
             checked["home"] = tuple(checked_array(self.home, "home", (2,), COORDINATE).tolist())
         if not isinstance(self.band, str) or self.band not in limits.BANDS:
@@ -215,6 +214,18 @@ class Scenario:
         if self.origin is not None:
             data["origin"] = self.origin._asdict()
         return data
+
+
+def starting_at(scenario: Scenario, start: Start | None) -> Scenario:
+    """Return what `replace(scenario, start=start)` does, without checking the rest again."""
+    found = object.__new__(type(scenario))
+    found.__dict__.update(scenario.__dict__, start=start and _checked_start(start))
+    return found
+
+
+def _checked_start(start: Start) -> Start:
+    ranges = zip(start, (COORDINATE, COORDINATE, VELOCITY, VELOCITY), strict=False)
+    return Start(*(kind.parse(value, "start") for value, kind in ranges))
 
 
 def _checked_ids(user_ids: tuple[str, ...], slots: int) -> tuple[str, ...]:

@@ -79,8 +79,9 @@ class CatchUp(NamedTuple):
 
     def later(self, slots: int) -> CatchUp:
         """Return the same path, from a later slot on."""
-        splits = None if self.splits is None else np.roll(self.splits, -slots, axis=-1)
-        path_m = np.roll(self.path_m, -slots, axis=0)
+        order = np.arange(slots, slots + len(self.path_m))
+        splits = None if self.splits is None else self.splits.take(order, -1, mode="wrap")
+        path_m = self.path_m.take(order, 0, mode="wrap")
         return self._replace(path_m=path_m, slots=self.slots - slots, splits=splits)
 
     def cold(self) -> CatchUp:

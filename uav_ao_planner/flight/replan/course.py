@@ -16,7 +16,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import excesses
 from uav_ao_planner.model.plan import Plan
-from uav_ao_planner.model.scenario import Scenario, Start
+from uav_ao_planner.model.scenario import Scenario, Start, starting_at
 
 # A loop through the vehicle's own position is kept if it has this share of a free loop's rate.
 NEAR_ENOUGH = 0.995
@@ -62,7 +62,7 @@ class Solver:
     ) -> Plan:
         """Return the best loop from a start, or from anywhere."""
         left_s = None if self.time_limit_s is None else max(self.deadline_s - perf_counter(), 0.0)
-        pinned = replace(scenario or self.scenario, start=start)
+        pinned = starting_at(scenario or self.scenario, start)
         return solve(pinned, warm_start=warm, time_limit_s=left_s)
 
     def try_loop(
@@ -105,7 +105,7 @@ def from_slot(plan: Plan, slot: int, before_m: Array) -> Plan:
     velocity_mps = (plan.positions_m[slot] - before_m) / plan.scenario.slot_s
     start = Start(*plan.positions_m[slot].tolist(), *velocity_mps.tolist())
     rolled = Slots.of(plan, np.roll(np.arange(plan.scenario.slots), -slot))
-    return replace(plan, scenario=replace(plan.scenario, start=start), **rolled._asdict())
+    return replace(plan, scenario=starting_at(plan.scenario, start), **rolled._asdict())
 
 
 def merge_at_speed(scenario: Scenario, start: Start, loop_m: Array) -> Way | None:

@@ -17,7 +17,7 @@ from uav_ao_planner.flight.replan.sortie import Sortie
 from uav_ao_planner.flight.route import Route, Slots
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.plan import Plan
-from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.model.scenario import Scenario, starting_at
 
 
 class Draft(NamedTuple):
@@ -75,7 +75,7 @@ class Drafter(NamedTuple):
         elif plan.scenario.start != handover.start:
             handover = Handover(handover.time_s, plan.scenario.start)
         if limits is not given or decision.steady:
-            plan = replace(plan, scenario=replace(given, start=plan.scenario.start))
+            plan = replace(plan, scenario=starting_at(given, plan.scenario.start))
         route = _route(handover.time_s, lead_in, plan)
         excused = check_route(given, handover.start, route, decision.excused_slots)
         return Draft(route, plan, excused, handover, self.ledger, decision, self.has_vehicle)
@@ -84,8 +84,9 @@ class Drafter(NamedTuple):
 def _route(time_s: float, lead_in: Slots, plan: Plan) -> Route:
     # In a Path, the loop begins at the first pose that equals the last.
     lead_in_m, scenario = lead_in.positions_m, plan.scenario
-    twins = (lead_in_m == plan.positions_m[0]).all(axis=1, keepdims=True)
-    lead_in_m = np.where(twins & (True, False), np.nextafter(lead_in_m + 1e-12, np.inf), lead_in_m)
+    if (twins := (lead_in_m == plan.positions_m[0]).all(axis=1, keepdims=True)).any():
+        nudged_m = np.nextafter(lead_in_m + 1e-12, np.inf)
+        lead_in_m = np.where(twins & (True, False), nudged_m, lead_in_m)
     positions_m, power_w, band_share = lead_in._replace(positions_m=lead_in_m).then(Slots.of(plan))
     return Route(
         time_s, scenario.slot_s, scenario.altitude_m, scenario.user_ids, positions_m, power_w,

@@ -144,14 +144,18 @@ def reserve_j(loop: Plan) -> float:
 
 def within_means(scenario: Scenario, power_w: Array, spare_j: float) -> Array:
     """Return the schedule, turned down in just those slots that would overdraw the account."""
-    over_j = np.maximum.accumulate((overdraft_j(scenario, power_w) - spare_j).clip(0))
+    if not (over_j := overdraft_j(scenario, power_w) - spare_j).size or over_j.max() <= 0:
+        return power_w
+    cut_j = np.maximum.accumulate(np.maximum(over_j, 0.0))
+    cut_j[1:] -= cut_j[:-1].copy()
     sent_j = power_w.sum(axis=1) * scenario.slot_s
-    cut_j = np.diff(over_j, prepend=0.0)
-    return np.asarray(power_w * (1 - cut_j / np.maximum(sent_j, 1e-300)).clip(0)[:, None])
+    return np.asarray(power_w * np.maximum(1 - cut_j / np.maximum(sent_j, 1e-300), 0.0)[:, None])
 
 
 def _matches(old: Scenario, new: Scenario) -> tuple[Array, Array]:
     """Return the columns, in each scenario, of the users that are in both."""
+    if old.user_ids == new.user_ids:
+        return (np.arange(len(new.user_ids)),) * 2
     column = {name: k for k, name in enumerate(old.user_ids)}
     pairs = [(column[name], k) for k, name in enumerate(new.user_ids) if name in column]
     ours, theirs = np.array(pairs, int).reshape(-1, 2).T

@@ -23,7 +23,7 @@ from uav_ao_planner.flight.replan.shares import Shares, even_slots
 from uav_ao_planner.flight.replan.sortie import Deadline
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
-from uav_ao_planner.model.scenario import Start
+from uav_ao_planner.model.scenario import Start, starting_at
 
 # Once the users' centre has moved this share of a lap's length, a transit is considered again.
 _FAR_LAPS = 0.25
@@ -180,7 +180,7 @@ def _loop_through(solver: Solver, handover: Handover, warm: Plan | None) -> Plan
         share = (1 + handover.entry_slot_s / scenario.slot_s) / 2
         gentle = replace(scenario, max_accel_mps2=accel * share)
         if plan := solver.try_loop(handover.start, warm, gentle):
-            return replace(plan, scenario=replace(scenario, start=handover.start))
+            return replace(plan, scenario=starting_at(scenario, handover.start))
     return solver.try_loop(handover.start, warm)
 
 
@@ -188,6 +188,7 @@ def _out_of_reach(now: Situation, going: Decision) -> bool:
     """Return whether the users have gone elsewhere, and even the nearest is now far."""
     scenario, before_m = now.scenario, going.surveyed.users_m
     far_m = _FAR_LAPS * scenario.slots * scenario.slot_s * scenario.max_speed_mps
-    shift_m = np.hypot(*(scenario.users_m.mean(axis=0) - before_m.mean(axis=0)))
     nearest_m = np.hypot(*(scenario.users_m - now.start[:2]).T).min()
-    return bool(not going.excused_slots and shift_m > far_m and nearest_m > 2 * far_m)
+    if going.excused_slots or nearest_m <= 2 * far_m:
+        return False
+    return bool(np.hypot(*(scenario.users_m.mean(axis=0) - before_m.mean(axis=0))) > far_m)
