@@ -79,8 +79,9 @@ def test_nothing_compiles_in_a_process_that_has_no_cache_to_write():
     kernels_named("numba")
     program = f"""
 import shutil, numba.core.event
-passing = backend._passing_folder
-backend._passing_folder = lambda: shutil.copytree(
+from uav_ao_planner.solver import compiler
+passing = compiler._passing_folder
+compiler._passing_folder = lambda: shutil.copytree(
     {str(cache.cache_folder())!r}, passing() / {cache.cache_folder().name!r}
 )
 with numba.core.event.install_recorder("numba:compile") as compiles:

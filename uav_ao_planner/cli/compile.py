@@ -16,12 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fill the cache, and say where it is."""
     from uav_ao_planner.solver.backend import compiled_kernels
-    from uav_ao_planner.solver.kernels.cache import cache_folder, read
+    from uav_ao_planner.solver.kernels.cache import cache_folder, is_complete
 
     require("numba", "fast", "compiling")
     if (folder := cache_folder()) is None:
         raise InputError("no folder can keep the compiled solver; set NUMBA_CACHE_DIR to one")
-    ready, began = read(folder), time.perf_counter()
+    ready, began = is_complete(folder), time.perf_counter()
     try:
         with note_if_slow("compiling; on a small computer this takes minutes", 2.0):
             compiled_kernels()

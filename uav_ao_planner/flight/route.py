@@ -73,7 +73,9 @@ class Slots(NamedTuple):
 
     def then(self, later: Slots) -> Slots:
         """Return these slots followed by others."""
-        positions_m, power_w = (np.concatenate(pair) for pair in zip(self[:2], later[:2], strict=True))
+        positions_m, power_w = (
+            np.concatenate(pair) for pair in zip(self[:2], later[:2], strict=True)
+        )
         if self.band_share is None or later.band_share is None:
             return Slots(positions_m, power_w)
         return Slots(positions_m, power_w, np.concatenate([self.band_share, later.band_share]))

@@ -12,8 +12,9 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-# The one file in it: a digest, and then what was built.
-_FILE = "kernels"
+from uav_ao_planner.solver.kernels.table import PROGRAMS
+
+# Each program's file holds a digest, and then what was built.
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -38,26 +39,31 @@ def cache_folder() -> Path | None:
     roots = [Path(chosen)] if chosen else [Path(__file__).parent / "__pycache__", Path(home)]
     name = fingerprint()
     folders = [root / name for root in roots]
-    complete = [folder for folder in folders if read(folder)]
+    complete = [folder for folder in folders if is_complete(folder)]
     return next(iter(complete), None) or next(filter(_writable, folders), None)
 
 
-def read(folder: Path) -> bytes | None:
-    """Return what the folder keeps, unless it is missing, or damaged as by a power cut."""
+def is_complete(folder: Path) -> bool:
+    """Return whether the folder holds every program."""
+    return all(read(folder / name) for name in PROGRAMS)
+
+
+def read(file: Path) -> bytes:
+    """Return a program; nothing if it is missing, or damaged as by a power cut."""
     try:
-        kept = (folder / _FILE).read_bytes()
+        kept = file.read_bytes()
     except OSError:
-        return None
+        return b""
     digest, built = kept[:_DIGEST_BYTES], kept[_DIGEST_BYTES:]
-    return built if hashlib.sha256(built).digest() == digest else None
+    return built if hashlib.sha256(built).digest() == digest else b""
 
 
-def write(folder: Path, built: bytes) -> None:
-    """Keep the kernels. Another process sees all of them or none."""
-    partial = folder / f"{_FILE}.{os.getpid()}"
+def write(file: Path, built: bytes) -> None:
+    """Keep a program. Another process sees all of it or none."""
+    partial = file.with_suffix(f".{os.getpid()}")
     try:
         partial.write_bytes(hashlib.sha256(built).digest() + built)
-        partial.replace(folder / _FILE)
+        partial.replace(file)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -53,3 +53,10 @@ class Kernels(NamedTuple):
 
 
 NUMPY_KERNELS = Kernels()
+# They are compiled as two programs of about one size, so that two cores can work at once. The
+# second calls `fit_levels` in the first.
+_PATH = (
+    "alternate", "tightened", "trajectory_step", "rough_fit", "to_marginals", "hovering_slots",
+    "retime", "free_space_costs", "free_space_pull", "radial_costs", "barred", "spread",
+)  # fmt: skip
+PROGRAMS = {"power": tuple(name for name in Kernels._fields if name not in _PATH), "path": _PATH}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+from collections.abc import Iterable
 
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
@@ -11,11 +12,14 @@ from numba.core.runtime import rtsys
 from uav_ao_planner.solver.kernels.table import Kernels
 
 
-def load(built: bytes) -> Kernels:
+def load(programs: Iterable[bytes]) -> Kernels:
     """Return the table. Each kernel takes exactly one signature, so that none compiles later."""
-    context = cpu_target.target_context
+    context, kernels = cpu_target.target_context, {}
     with global_compiler_lock:
         rtsys.initialize(context)
-        code, calls = pickle.loads(built)
-        program = context.codegen().unserialize_library(code)
-        return Kernels(*(context.get_executable(program, *call) for call in calls))
+        for code, calls in map(pickle.loads, programs):
+            program = context.codegen().unserialize_library(code)
+            kernels |= {
+                name: context.get_executable(program, *call) for name, call in calls.items()
+            }
+    return Kernels(**kernels)
