@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -29,9 +30,10 @@ def programs(urgent: bool) -> tuple[bytes, ...]:
     for files in [missing] if urgent else [[file] for file in missing]:
         with ExitStack() as stack:
             for file, child in [(file, _start(file, urgent, stack)) for file in files]:
-                lines = child.communicate()[1].decode(errors="replace").strip().splitlines()
+                said = child.communicate()[1].decode(errors="replace")
                 if not read(file):
-                    raise PlannerError((lines or [f"exit code {child.returncode}"])[-1])
+                    errors = re.findall(r"^[\w.]+(?:Error|Exception)\b.*", said, re.MULTILINE)
+                    raise PlannerError(errors[-1] if errors else f"exit code {child.returncode}")
     return tuple(read(folder / name) for name in PROGRAMS)
 
 

@@ -34,8 +34,8 @@ def build(name: str) -> bytes:
     context = cpu_target.target_context
     context.refresh()
     rtsys.initialize(context)
-    # LLVM's lowest level still vectorises, and its code for these loops is the fastest.
-    config.OPT = type(config.OPT)(1)
+    # The lowest level that vectorises well: it compiles soonest, and its code is the fastest.
+    config.OPT = type(config.OPT)(1 if llvm.llvm_version_info[0] > 20 else 2)
     program = context.codegen().create_library(f"uav_ao_{name}")
     program.enable_object_caching()
     translate_only(context.codegen())

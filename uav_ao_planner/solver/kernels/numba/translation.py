@@ -60,7 +60,7 @@ def _spare_repeated_typing() -> None:
         return known[key]
 
     def general(dispatcher: Any, arguments: Any, keywords: Any) -> Any:
-        ours = dispatcher.py_func.__module__.startswith("uav_ao_planner.")
+        ours = str(dispatcher.py_func.__module__).startswith("uav_ao_planner.")
         return template(
             dispatcher, [*map(types.unliteral, arguments)] if ours else arguments, keywords
         )
