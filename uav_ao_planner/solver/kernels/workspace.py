@@ -101,7 +101,7 @@ PENALTY_GAINS = ((0.4, 0.6, 3.5), (0.3, 0.5, 2.0), (1.0, 1.0, 3.0))
 # The most that a penalty may be, in mean pulls: beyond it the pull is lost in rounding.
 MAX_PENALTY = 1e12
 # Over-relaxation of ADMM.
-RELAXATION = 1.7
+RELAXATION = 1.6
 # How much stiffer than its neighbours a pinned slot is.
 PIN_STIFFNESS = 1e12
 # In a shorter loop the compiled solver's band and border overlap, so numpy's takes over.

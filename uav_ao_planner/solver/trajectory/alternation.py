@@ -20,6 +20,8 @@ from uav_ao_planner.solver.kernels.iteration import (
     standing,
 )
 from uav_ao_planner.solver.kernels.workspace import (
+    CAUTION,
+    COLD,
     FIRST_RATE,
     ITERATIONS,
     MERIT,
@@ -33,6 +35,7 @@ from uav_ao_planner.solver.problem import Problem
 Ending = Literal["converged", "iteration_limit", "time_limit", "stalled"]
 
 MAX_ITERATIONS = 500
+_NO_PROGRESS = np.array((0.0, 0.0, 0.0, -math.inf, math.inf, math.inf, 0.0, 0.0))
 # In a shared band under a cap, the first steps nearly always overshoot.
 _FIRST_CAUTION = 2.0
 _ENDINGS: dict[int, Ending] = {
@@ -62,7 +65,8 @@ class Alternation:
         caution = float(not (self.links.bounded and steady))
         if cold and problem.supply.shared and not steady:
             caution = _FIRST_CAUTION
-        progress = np.array((0.0, 0.0, 0.0, -math.inf, math.inf, math.inf, cold, caution))
+        progress = _NO_PROGRESS.copy()
+        progress[COLD], progress[CAUTION] = cold, caution
         if splits is None:
             splits = np.zeros((problem.split_count, SPLIT_ROWS, problem.slots))
         pull = np.empty((3, problem.slots))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits, log1p
+from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits, log, log1p
 from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix
 from uav_ao_planner.solver.kernels.workspace import (
@@ -55,15 +55,20 @@ def _same_counts(costs: Array, levels: Array, counts: Array) -> bool:
 
 @kernel
 def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
+    return _fill(costs, water, tolerance, np.empty((3, len(costs))))
+
+
+@in_place
+def _fill(costs: Matrix, water: Water, tolerance: float, rows: Matrix) -> float:
     weights, levels, budget = water.weights, water.levels, water.budget
-    user_count, slots = costs.shape
-    counts, logs, depths = np.empty(user_count), np.empty(user_count), np.empty(user_count)
+    (user_count, slots), counts, logs, depths = costs.shape, rows[0], rows[1], rows[2]
     rate = 0.0
     for _ in range(100):
         floor = rate = slope = 0.0
         for k in range(user_count):
-            level = levels[k]
-            log_level = math.log(level)
+            depths[k] = log(levels[k])
+        for k in range(user_count):
+            level, log_level = levels[k], depths[k]
             # One logarithm serves as many costs as can be multiplied within a float's range.
             block = int(700.0 / max(log_level, 1e-3))
             count, total, log_sum, first = 0.0, 0.0, 0.0, 0
@@ -82,7 +87,7 @@ def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
                 for n in range(slots):
                     total = min(total, costs[k, n])
                 log_sum = math.log(total)
-            counts[k], logs[k], depths[k] = count, log_sum, log_level
+            counts[k], logs[k] = count, log_sum
             floor += total
             rate += level * (count * (log_level - 1.0) - log_sum)
             slope += level * weights[k]

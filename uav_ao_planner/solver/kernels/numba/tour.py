@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
     LEAST_REACH,
@@ -53,6 +54,11 @@ def _inserted(lengths: Array, first: int) -> Array:
     return tour[:count]
 
 
+@inlined
+def _wrapped(place: int, count: int) -> Any:
+    return np.uint64(place if place < count else place - count)
+
+
 @in_place
 def _best_move(table: Array, legs: Array) -> tuple[int, int, int]:
     count = len(legs)
@@ -60,16 +66,15 @@ def _best_move(table: Array, legs: Array) -> tuple[int, int, int]:
     for kind in range(1 + 2 * max(min(LONGEST_RUN, count - 3), 0)):
         run = (kind + 1) // 2
         for i in range(count):
-            freed = legs[i]
+            freed, near, far = legs[i], _wrapped(i + 1, count), _wrapped(i + run, count)
             if kind:
-                freed += legs[(i + run) % count] - table[i, (i + run + 1) % count]
-            near, far = (i + 1) % count, (i + run) % count
+                freed += legs[far] - table[i, far + np.uint64(1)]
             if kind % 2 == 0:
                 near, far = far, near
             # The first loop vectorises; the second runs only for a promising row.
-            top = -freed
+            top = np.int32(-freed)
             for j in range(count):
-                top = max(top, legs[j] - table[near, j] - table[far, j + 1])
+                top = max(top, np.int32(legs[j] - table[near, j] - table[far, j + 1]))
             if freed + top > best:
                 for j in range(count):
                     gain = freed + legs[j] - table[near, j] - table[far, j + 1]
@@ -101,7 +106,7 @@ def _improve(lengths: Array, tour: Array) -> int:
                 source = place + run
             elif last - run < place <= last:
                 source = place - (last - run) if kind % 2 else last + 1 - place
-            tour[place] = before[(source + i) % count]
+            tour[place] = before[_wrapped(source + i, count)]
 
 
 @kernel
@@ -110,11 +115,12 @@ def _costs(distances: Array, rank: Array, power: float) -> Array:
     for i in range(count):
         for j in range(count):
             longest = max(longest, distances[i, j])
-    costs = np.empty((count, count), np.int32)
+    costs, row = np.empty((count, count), np.int32), np.empty(count)
     for i in range(count):
         for j in range(count):
-            share = distances[rank[i], rank[j]] / longest + 1e-30
-            costs[i, j] = np.int32(exp(1.25 * power * log(share)) * 1e6 + 1.5)
+            row[j] = distances[rank[i], rank[j]]
+        for j in range(count):
+            costs[i, j] = np.int32(exp(1.25 * power * log(row[j] / longest + 1e-30)) * 1e6 + 1.5)
     return costs
 
 

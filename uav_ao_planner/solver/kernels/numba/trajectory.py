@@ -180,21 +180,25 @@ def add_ballast(work: Workspace, caution: float) -> None:
         pull[MASS, n] *= caution
 
 
-@kernel
-def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
-    _, shapes, path, probe, pull, splits, _ = work
-    spare, gain = np.empty((16, path.shape[1])), 0.0
-    earlier = spare[14:]
+@in_place
+def _step(work: Workspace, walls: Walls, count: int, momentum: float, spare: Array) -> float:
+    path, probe, pull, earlier, gain = work.path, work.probe, work.pull, spare[14:], 0.0
     for n in range(path.shape[1]):
         earlier[0, n], earlier[1, n] = path[0, n], path[1, n]
-    set_penalties(work, keep)
-    if len(splits) > PLACE:
-        walls = walls_along(splits[PLACE], shapes, shapes.reach)
-    else:
-        walls = spare, np.empty(0, np.int64), spare, 0.0
     _sweep(work, walls, count, spare)
     for axis in range(2):
         for n in range(path.shape[1]):
             gain += pull[MASS, n] * (probe[axis, n] - path[axis, n]) ** 2
             probe[axis, n] = path[axis, n] + momentum * (path[axis, n] - earlier[axis, n])
     return gain
+
+
+@kernel
+def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
+    spare = np.empty((16, work.path.shape[1]))
+    set_penalties(work, keep)
+    if len(work.splits) > PLACE:
+        walls = walls_along(work.splits[PLACE], work.shapes, work.shapes.reach)
+    else:
+        walls = spare, np.empty(0, np.int64), spare, 0.0
+    return _step(work, walls, count, momentum, spare)
