@@ -25,7 +25,7 @@ Outcome = tuple[Alternation, Ending, SafePath]
 # airspace, the order of the runs shows sooner.
 _FREE_HEATS = ((3, 0.01), (7, 0.004), (30, 0.0))
 _HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
-_HEAT_TOLERANCE = 2e-4
+_FREE_HEAT_TOLERANCE, _HEAT_TOLERANCE = 5e-5, 2e-4
 # Detours are tried from each new leader and, among many zones, from the runs close behind it.
 # Merits that differ by less than a share of _SAME are taken for one optimum.
 _DETOUR_ROUNDS, _MANY_ZONES, _WORTH_DETOURS, _SAME = 3, 5, 0.02, 0.003
@@ -136,7 +136,10 @@ def _race(runs: list[Alternation], deadline: float) -> None:
     if len(runs) == 1:
         return
     problem, merits = runs[0].problem, dict.fromkeys(runs, 0.0)
-    field, tolerance = runs, problem.tolerance if problem.free else _HEAT_TOLERANCE
+    field, tolerance = (
+        runs,
+        max(problem.tolerance, _FREE_HEAT_TOLERANCE) if problem.free else _HEAT_TOLERANCE,
+    )
     for steps, behind in _FREE_HEATS if problem.free else _HEATS:
         going = []
         for run in field:

@@ -88,7 +88,7 @@ def trajectory_step(work: Workspace, rate: float) -> None:
     """Move the path by the pull that the power step left, given the rate that it found."""
     progress, done, caution = work.progress, work.progress[ITERATIONS], work.progress[CAUTION]
     if caution:  # after a step that lost, ballast makes the next ones shorter
-        lost = progress[STREAK] == 1.0 and done > 1
+        lost = progress[STREAK] == 1.0 and done > 3
         caution = progress[CAUTION] = caution * 1.6 if lost else max(caution * 0.9, 1.0)
         if caution > 1.0:
             add_ballast(work, caution)
