@@ -6,6 +6,7 @@ import pytest
 from support.scenarios import PAPER, paper, random_keys
 
 from uav_ao_planner import InputError, Scenario
+from uav_ao_planner.model.scenario import Start, starting_at
 
 
 @pytest.mark.parametrize(
@@ -67,3 +68,11 @@ def test_geographic_users_are_centred_even_across_the_antimeridian():
     pytest.importorskip("pyproj", reason="pyproj is not installed")
     scenario = paper(users=[{"lat": 0.001, "lon": 179.999}, {"lat": -0.001, "lon": -179.999}])
     np.testing.assert_allclose(scenario.users_m, [[-111.32, 110.57], [111.32, -110.57]], atol=0.01)
+
+
+def test_another_start_is_checked_and_changes_nothing_else():
+    scenario = paper(fence=[[-900, -900], [900, -900], [0, 2000]], start={"x": 1, "y": 2})
+    for start in (Start(3, 4, 5, 6), None):
+        assert starting_at(scenario, start) == replace(scenario, start=start) != scenario
+    with pytest.raises(InputError, match="start"):
+        starting_at(scenario, Start(0, float("nan")))

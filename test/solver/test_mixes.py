@@ -79,3 +79,9 @@ def test_a_saved_plan_opens_whole_and_going_on_from_it_loses_nothing(kernels, ra
         assert opened.min_rate_bps == pytest.approx(plan.min_rate_bps, rel=1e-6), f"seed {seed}"
         again = judged(seed, kernels, opened)
         assert again.min_rate_bps >= plan.min_rate_bps * (1 - 2e-3), f"seed {seed}"
+
+
+@pytest.mark.parametrize("seed", [27127, 145344, 185115])
+def test_a_start_that_heads_for_a_border_finds_its_one_way_to_turn(kernels, seed):
+    keys = mixed_keys(seed)
+    assert faults(keys, solve_admm(Scenario.from_dict(keys), kernels=kernels)) == []

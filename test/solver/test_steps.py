@@ -64,7 +64,7 @@ START = {"x": -100, "y": 300, "vx": 20, "vy": -10}
 FENCE = [[-500, 100], [400, 0], [300, 600], [-400, 500]]
 
 
-@pytest.mark.parametrize("slots", [3, 4, 7, 40])
+@pytest.mark.parametrize("slots", [3, 4, 6, 7, 9, 40])
 @pytest.mark.parametrize(
     "limits",
     [

@@ -13,7 +13,7 @@ from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import SafePath, checked, repair
 from uav_ao_planner.solver.starts.coarse import coarsened, refined, subdivided
 from uav_ao_planner.solver.starts.detours import detours
-from uav_ao_planner.solver.starts.fallback import plain_loops
+from uav_ao_planner.solver.starts.fallback import plain_loops, turning_loops
 from uav_ao_planner.solver.starts.routing import passable
 from uav_ao_planner.solver.starts.survey import surveyed_starts
 from uav_ao_planner.solver.starts.tours import cold_starts
@@ -30,6 +30,8 @@ _FREE_HEAT_TOLERANCE, _HEAT_TOLERANCE = 5e-5, 2e-4
 # Merits that differ by less than a share of _SAME are taken for one optimum.
 _DETOUR_ROUNDS, _MANY_ZONES, _WORTH_DETOURS, _SAME = 3, 5, 0.02, 0.003
 _MOST_FINALISTS = 3
+# Before a moving start is refused, many ways to turn are tried, if there is no time limit.
+_TURNING_STEPS = 60
 
 
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
@@ -80,6 +82,11 @@ def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outco
             if not run.hopeless and (safe := repair(run, patience)):
                 return run, ending, safe
     if known is None:
+        for path in turning_loops(problem) if deadline == math.inf else ():
+            runs.append(run := Alternation(problem, path))
+            ending = run.run(problem.tolerance, deadline, _TURNING_STEPS)
+            if not run.hopeless and (safe := repair(run, deadline)):
+                return run, ending, safe
         broken = path_violations(problem.scenario, problem.metres(plain[0]))[-1]
         raise InfeasibleError(
             broken.limit, f"no loop was found; braking at once and turning back, {broken.detail}"

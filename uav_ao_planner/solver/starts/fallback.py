@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +14,10 @@ from uav_ao_planner.model.limits import SLACK, SLACK_M
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.starts.routing import allowed_near
+from uav_ao_planner.solver.starts.routing import allowed_near, passable
+
+# An oval's length in turning circles, its width in lengths, and its tilt in right angles.
+_SIZES, _WIDTHS, _TILTS = (0.5, 1.5), (0.7, 0.2), (0.3, -0.3)
 
 
 def check_start(scenario: Scenario) -> None:
@@ -59,6 +64,17 @@ def plain_loops(problem: Problem) -> list[Array]:
             for steps in (np.maximum(braking, creep), turning, turning.conj())
         ]
     return [np.array([loop.real, loop.imag]) for loop in loops]
+
+
+def turning_loops(problem: Problem) -> Iterator[Array]:
+    """Yield (2, N) ovals through a moving start: of several sizes, to either side, and tilted."""
+    if (speed := abs(problem.entry)) <= problem.max_bend:
+        return
+    along = np.exp(2j * math.pi * np.arange(problem.slots) / problem.slots)
+    for size, width, side, tilt in itertools.product(_SIZES, _WIDTHS, (1, -1), _TILTS):
+        oval = along.imag + 1j * width * side * (1.0 - along.real)
+        loop = problem.start + oval * size * speed / problem.max_bend * problem.entry * 1j**tilt
+        yield passable(problem, np.array([loop.real, loop.imag]))
 
 
 def plain_loop_m(scenario: Scenario) -> Array:

@@ -9,6 +9,7 @@ slot can move from it freely.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -39,14 +40,14 @@ def _clamped(value: float, most: float) -> float:
 
 
 @inlined
-def _local(edges: Array, edge: int, x: float, y: float) -> tuple[float, float]:
+def _local(edges: Array, edge: Any, x: float, y: float) -> tuple[float, float]:
     x, y = x - edges[X, edge], y - edges[Y, edge]
     along_x, along_y = edges[ALONG_X, edge], edges[ALONG_Y, edge]
     return x * along_x + y * along_y, y * along_x - x * along_y
 
 
 @inlined
-def _offset(edges: Array, edge: int, x: float, y: float) -> float:
+def _offset(edges: Array, edge: Any, x: float, y: float) -> float:
     """Return the offset of the wall with this normal that just keeps an edge's radius."""
     lean = (x * edges[ALONG_X, edge] + y * edges[ALONG_Y, edge]) * edges[LENGTH, edge]
     offset = x * edges[X, edge] + y * edges[Y, edge] - edges[RADIUS, edge]
@@ -63,7 +64,7 @@ def _closest(x: float, y: float, step_x: float, step_y: float, length: float) ->
 
 
 @inlined
-def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tuple[float, ...]:
+def _facing(shapes: Shapes, edge: Any, guide: Array, n: int, after: int) -> tuple[float, ...]:
     """Return a leg's clearance from an edge, and the normal of the wall between them."""
     edges = shapes.edges
     length, radius = edges[LENGTH, edge], edges[RADIUS, edge]
@@ -81,7 +82,7 @@ def _facing(shapes: Shapes, edge: int, guide: Array, n: int, after: int) -> tupl
 
 
 @inlined
-def _within(edges: Array, edge: int, x: float, y: float, reach: float) -> bool:
+def _within(edges: Array, edge: Any, x: float, y: float, reach: float) -> bool:
     """Return whether a point is within reach of an edge's radius."""
     along, across = _local(edges, edge, x, y)
     along -= _clamped(along, edges[LENGTH, edge])

@@ -60,7 +60,9 @@ def build(name: str) -> bytes:
 def _translated(names: tuple[str, ...]) -> tuple[dict[str, Any], str]:
     """Return numba's result for each of these kernels, and its symbol for `fit_levels`."""
     twins, results = all_twins(), {}
-    fit_levels = twins[NUMPY_KERNELS.fit_levels] if "fit_levels" in names else kernel(_stand_in)
+    fit_levels: Any = (
+        twins[NUMPY_KERNELS.fit_levels] if "fit_levels" in names else kernel(_stand_in)
+    )
     call_instead(NUMPY_KERNELS.fit_levels, fit_levels)
     entries = {name: twins[getattr(NUMPY_KERNELS, name)] for name in names}
     for entry in entries.values():
