@@ -11,16 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
+from uav_ao_planner.solver.kernels.numba.bidding import record, slot_worth, soft_share
+from uav_ao_planner.solver.kernels.numba.elementary import log
+from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
-    CONTEST,
-    CURVATURE,
-    FAINT_RATE,
     FAINTEST_LOG_SHARE,
-    RATES,
-    WETNESS,
     Response,
     Water,
 )
@@ -38,13 +34,6 @@ class Bids(NamedTuple):
     rates: Vector
     outlays: Vector
     values: Vector  # a worth, then a share, and in the end an entry of `Response.rivalry`
-
-
-@inlined
-def slot_worth(level: float, rate: float, priced: float) -> float:
-    """Return what a whole slot is worth to a user."""
-    series = level * rate * rate * (0.5 - rate * (1 / 6 - rate * (1 / 24)))
-    return series if rate < FAINT_RATE else level * (rate - 1.0) + priced
 
 
 @kernel
@@ -83,26 +72,28 @@ def _floors(costs: Matrix, logs: Matrix, water: Water, bids: Bids, top: Vector) 
 
 @kernel
 def _list(costs: Matrix, logs: Matrix, levels: Vector, floors: Vector, bids: Bids) -> None:
-    """List the bids that reach their slot's floor."""
+    """List the bids that may reach their slot's floor, by a bound that needs no cost."""
     firsts, slots, rates, outlays, values = bids
-    words, row = np.empty(floors.size // _RUN + 1, np.uint64), np.empty(floors.size)
+    words, size = np.empty(floors.size // _RUN + 1, np.uint64), floors.size
     words[-1], count = 0, np.uint64(0)
     near = words.view(np.bool_)
     for k in range(levels.size):
         level, log_level = levels[k], log(levels[k])
-        for n in range(row.size):
-            row[n] = worth = slot_worth(level, max(log_level - logs[k, n], 0.0), costs[k, n])
-            near[n] = worth >= floors[n]
+        for n in range(size):  # since e^rate is at least 1 + rate + rate^2 / 2
+            rate = max(log_level - logs[k, n], 0.0)
+            square = rate * rate
+            near[n] = level * square * (1.0 + rate) >= floors[n] * (2.0 + 2.0 * rate + square)
         for word in range(words.size):
             if words[word]:
-                for m in range(
-                    np.uint64(word * _RUN), np.uint64(min(word * _RUN + _RUN, row.size))
-                ):
-                    slots[count], values[count] = m, row[m]
+                for m in range(np.uint64(word * _RUN), np.uint64(min(word * _RUN + _RUN, size))):
+                    slots[count] = m
                     count += np.uint64(near[m])
         for i in range(firsts[k], count):
-            rates[i] = max(log_level - logs[k, slots[i]], 0.0)
-            outlays[i] = max(level - costs[k, slots[i]], 0.0)
+            rates[i], outlays[i] = logs[k, slots[i]], costs[k, slots[i]]
+        for i in range(firsts[k], count):
+            rate, cost = max(log_level - rates[i], 0.0), outlays[i]
+            values[i] = slot_worth(level, rate, cost)
+            rates[i], outlays[i] = rate, max(level - cost, 0.0)
         firsts[k + 1] = count
 
 
@@ -125,8 +116,7 @@ def respond_by_bids(
     for i in range(firsts[-1]):
         values[i] -= top[slots[i]]
     for i in range(firsts[-1]):
-        behind = max(values[i] * cold, FAINTEST_LOG_SHARE)
-        values[i] = exp(behind) * (behind > FAINTEST_LOG_SHARE)
+        values[i] = soft_share(values[i] * cold)
     for i in range(firsts[-1]):
         totals[slots[i]] += values[i]
     worth = bill = 0.0
@@ -146,6 +136,5 @@ def respond_by_bids(
             )
             values[i] = won = held * income
             gross, own = gross + won * income, own + won * won
-        users[RATES, k], users[WETNESS, k] = served, wetness * level
-        users[CURVATURE, k], users[CONTEST, k] = wetness * level + gross, gross - own
+        record(users, k, level, served, wetness, gross, own)
     return worth, bill

@@ -6,18 +6,14 @@ import math
 
 import numpy as np
 
-from uav_ao_planner.solver.kernels.numba.crowd import Bids, no_bids, respond_by_bids, slot_worth
+from uav_ao_planner.solver.kernels.numba.bidding import record, slot_worth, soft_share
+from uav_ao_planner.solver.kernels.numba.crowd import Bids, no_bids, respond_by_bids
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
 from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
-    CONTEST,
-    CURVATURE,
-    FAINTEST_LOG_SHARE,
     LEVEL,
-    RATES,
     TRUSTED_BRACKET,
-    WETNESS,
     Response,
     Water,
 )
@@ -66,8 +62,7 @@ def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -
     for k in range(levels.size):
         level = levels[k]
         for n in range(slots):
-            behind = max((shares[k, n] - sums[_TOP, n]) * cold, FAINTEST_LOG_SHARE)
-            held = shares[k, n] = exp(behind) * (behind > FAINTEST_LOG_SHARE)
+            held = shares[k, n] = soft_share((shares[k, n] - sums[_TOP, n]) * cold)
             outlay = max(level - prices[n] * costs[k, n], 0.0)
             sums[_TOTAL, n] += held
             sums[_BILL, n] += held * outlay
@@ -137,11 +132,51 @@ def respond(
     if bids.firsts.size:
         worth, bill = respond_by_bids(costs, logs, water, heat, bids, found)
         return worth, bill, 1.0, 1.0
-    return _respond_by_rows(costs, logs, water, heat, tolerance, found)
+    if water.peak < water.budget or not heat:
+        return _respond_with_prices(costs, logs, water, heat, tolerance, found)
+    worth, bill = _respond_by_rows(costs, logs, water, heat, found)
+    return worth, bill, 1.0, 1.0
+
+
+@in_place
+def _respond_by_rows(
+    costs: Matrix, logs: Matrix, water: Water, heat: float, found: Response
+) -> tuple[float, float]:
+    """For a shared band with no cap; return the summed worth and the power spent."""
+    levels, shares, (users, top, totals, rivalry) = water.levels, water.shares, found
+    cold, root_cold, worth, bill = 1.0 / heat, 1.0 / math.sqrt(heat), 0.0, 0.0
+    for n in range(top.size):
+        top[n] = totals[n] = 0.0
+    for k in range(levels.size):
+        users[LEVEL, k] = log(levels[k])
+    for k in range(levels.size):
+        level, log_level = levels[k], users[LEVEL, k]
+        for n in range(top.size):
+            shares[k, n] = bid = slot_worth(level, max(log_level - logs[k, n], 0.0), costs[k, n])
+            top[n] = max(bid, top[n])
+    for k in range(levels.size):
+        for n in range(top.size):
+            shares[k, n] = held = soft_share((shares[k, n] - top[n]) * cold)
+            totals[n] += held
+    for n in range(top.size):
+        top[n], totals[n] = top[n] + heat * log(totals[n]), 1.0 / totals[n]
+        worth += top[n]
+    for k in range(levels.size):
+        level, log_level = levels[k], users[LEVEL, k]
+        served = wetness = gross = own = 0.0
+        for n in range(top.size):
+            rate, share = max(log_level - logs[k, n], 0.0), shares[k, n] * totals[n]
+            held, income = share if rate > 0.0 else 0.0, level * root_cold * rate
+            served, wetness = served + held * rate, wetness + held
+            bill += held * (level - costs[k, n])
+            shares[k, n], rivalry[k, n] = share, held * income
+            gross, own = gross + held * income * income, own + (held * income) ** 2
+        record(users, k, level, served, wetness, gross, own)
+    return worth, bill
 
 
 @kernel
-def _respond_by_rows(
+def _respond_with_prices(
     costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
 ) -> tuple[float, float, float, float]:
     _, levels, prices, shares, budget, peak = water
@@ -183,9 +218,7 @@ def _respond_by_rows(
         for n in range(np.uint64(slots * capped)):
             spread = (level - prices[n] * costs[k, n] - sums[_BILL, n]) * cold
             rivalry[k, last + n] = (sums[_LOW, n] + spread * sums[_HIGH, n]) * give[n]
-        users[RATES, k], users[WETNESS, k] = rates, wetness * level
-        users[CURVATURE, k] = level * (wetness + level * squares * cold)
-        users[CONTEST, k], users[LEVEL, k] = level * level * squares * cold - own, level
+        record(users, k, level, rates, wetness, level * level * squares * cold, own)
     return total + rent, bill - rent, least if used else 1.0, paid / used if used else 1.0
 
 
