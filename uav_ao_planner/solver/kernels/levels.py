@@ -39,6 +39,9 @@ DAMPING, TYPICAL_WORTH, ERROR, RESPONSES = range(4)
 HOT, FIRST_WARMTH, WARMTH = 0.5, 0.12, 0.03
 # A user with less than this share of its due is lifted to where it gets a slot.
 _STARVED = 1e-3
+# The rate's error follows the mean squared gap. So at a looser tolerance than the first of these, a
+# gap counts as no more than the second times its root, and no less than the worst over the third.
+_ROUGH, _PEAKINESS, _MOST_EASING = 0.003, 1.5, 8.0
 
 
 def _with_handicap(water: Water, handicap: Handicap, found: Response) -> float:
@@ -73,6 +76,14 @@ def _shortfalls(
         out[k] *= rate * weights[k] - rates[k]
         worst = max(worst, abs(out[k]) / weights[k])
     return rate, worst
+
+
+def _eased(worst: float, lack: Vector, weights: Vector, rate: float) -> float:
+    squares = 0.0
+    for k in range(lack.size):
+        squares += (lack[k] / weights[k]) ** 2
+    typical = math.sqrt(squares / lack.size) / (abs(rate) + 1e-300)
+    return min(worst, max(_PEAKINESS * typical, worst / _MOST_EASING))
 
 
 def first_levels(costs: Matrix, least: Vector, water: Water, pricing: Pricing) -> None:
@@ -147,6 +158,8 @@ def _newton(
             damping = min(damping, 1e3) if reach < 1.0 else max(damping * 0.2, 1e-9)
         rate, gap = _shortfalls(water, handicap, rates, budget - spent, least, lack)
         memory[ERROR] = gap / max(abs(rate), 100.0 * handicap.softness)
+        if tolerance > _ROUGH and not handicap.surplus.size:
+            memory[ERROR] = _eased(memory[ERROR], lack, weights, rate)
         if memory[ERROR] < tolerance or not left or rate == 1e300:
             break
         unspent = 1.0 - spent / budget

@@ -26,6 +26,7 @@ class Kernels(NamedTuple):
     centred: Callable[..., tuple[Array, float, float, float]] = frame.centred
     to_units: Callable[..., Array] = frame.to_units
     to_metres: Callable[..., Array] = frame.to_metres
+    groups_of: Callable[..., Array] = tour.groups_of
     distances_between: Callable[..., Array] = tour.distances_between
     tours: Callable[..., tuple[Array, Array]] = tour.tours
     fly: Callable[..., Array] = lap.fly
@@ -58,5 +59,6 @@ NUMPY_KERNELS = Kernels()
 _PATH = (
     "alternate", "tightened", "trajectory_step", "rough_fit", "to_marginals", "hovering_slots",
     "retime", "free_space_costs", "free_space_pull", "radial_costs", "barred", "spread",
+    "groups_of", "trace",
 )  # fmt: skip
 PROGRAMS = {"power": tuple(name for name in Kernels._fields if name not in _PATH), "path": _PATH}

@@ -33,7 +33,7 @@ def cold_starts(problem: Problem) -> list[Array]:
     if len(shares) > _CROWD:
         most = min(max(problem.slots // _SLOTS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
         if len(shares) > most:
-            stops, shares = _clusters(stops, shares, most)
+            stops, shares = _clusters(problem, most)
     if problem.pinned:
         stops = np.column_stack([(problem.start.real, problem.start.imag), stops])
         shares = np.append(0.0, shares)
@@ -80,14 +80,10 @@ def _length(distances: Array, tour: Array) -> float:
     return float(sum(map(distances.item, stops, stops[1:] + stops[:1])))
 
 
-def _clusters(users: Array, weights: Array, most: int) -> tuple[Array, Array]:
-    """Group a crowd around points that are far apart; return the groups' centres and weights."""
-    points = users[0] + 1j * users[1]
-    gaps, groups = np.abs(points), np.zeros(len(points), int)
-    for group in range(1, most):
-        distances = np.abs(points - points[gaps.argmax()])
-        groups[distances < gaps] = group
-        np.minimum(gaps, distances, out=gaps)
+def _clusters(problem: Problem, most: int) -> tuple[Array, Array]:
+    """Return the centres and the weights of groups of the users."""
+    users, weights = problem.users, problem.weights
+    groups = problem.kernels.groups_of(users, most)
     shares = np.bincount(groups, weights)
     kept = shares > 0
     centres = [np.bincount(groups, weights * axis)[kept] / shares[kept] for axis in users]

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_ao_planner.solver.kernels.numba.bidding import record, slot_worth, soft_share
 from uav_ao_planner.solver.kernels.numba.crowd import Bids, no_bids, respond_by_bids
-from uav_ao_planner.solver.kernels.numba.elementary import exp, log
+from uav_ao_planner.solver.kernels.numba.elementary import bits, exp, from_bits, log, log1p
 from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
 from uav_ao_planner.solver.kernels.workspace import (
@@ -224,14 +224,14 @@ def _respond_with_prices(
 
 @in_place
 def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
-    least, prices, worth = math.inf, water.prices, found.worth
+    """As integers, positive numbers keep their order, and the loop vectorises."""
+    least, prices, worth, shared = bits(math.inf), water.prices, found.worth, water.shares.size > 0
     for n in range(prices.size):
         priced = costs[k, n] * prices[n]
-        if water.shares.size:
-            rival = max(worth[n], 0.0) / priced
-            priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + math.log1p(rival))
-        least = min(least, priced)
-    return math.log(least / water.levels[k])
+        rival = max(worth[n], 0.0) / priced if shared else 0.0
+        priced *= 1.0 + math.sqrt(2.0 * rival) + rival / (3.0 + log1p(rival))
+        least = min(least, bits(priced))
+    return math.log(from_bits(least) / water.levels[k])
 
 
 @in_place

@@ -20,6 +20,21 @@ from uav_ao_planner.solver.kernels.workspace import (
 
 
 @kernel
+def groups_of(users: Matrix, most: int) -> Array:
+    gaps, groups = np.empty(users.shape[1]), np.empty(users.shape[1], np.int64)
+    x = y = 0.0
+    for group in range(most):
+        farthest = 0
+        for k in range(gaps.size):
+            square = (users[0, k] - x) ** 2 + (users[1, k] - y) ** 2
+            if group == 0 or square < gaps[k]:
+                gaps[k], groups[k] = square, group
+            farthest = k if gaps[k] > gaps[farthest] else farthest
+        x, y = users[0, farthest], users[1, farthest]
+    return groups
+
+
+@kernel
 def distances_between(stops: Matrix) -> Array:
     count = stops.shape[1]
     distances = np.empty((count, count))

@@ -14,6 +14,16 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 
+def groups_of(users: Matrix, most: int) -> Array:
+    """Return each of (2, K) users' group: about the origin, and about users who are far apart."""
+    gaps, groups = users[0] ** 2 + users[1] ** 2, np.zeros(users.shape[1], np.int64)
+    for group in range(1, most):
+        squares = np.square(users - users[:, gaps.argmax(), None]).sum(axis=0)
+        groups[squares < gaps] = group
+        np.minimum(gaps, squares, out=gaps)
+    return groups
+
+
 def distances_between(stops: Matrix) -> Array:
     """Return the (W, W) distances between (2, W) stops."""
     apart = stops[:, :, None] - stops[:, None]
