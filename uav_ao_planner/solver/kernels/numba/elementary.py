@@ -43,6 +43,12 @@ def log(value: float) -> float:
 
 
 @inlined
+def log_from_below(value: float) -> float:
+    """Return up to 0.06 less than ln(value), from its bits alone."""
+    return (bits(value) - bits(1.0)) * (_LN2 / 2.0**52)  # type: ignore[no-any-return]
+
+
+@inlined
 def log1p(value: float) -> float:
     """Return ln(1 + value), with all the digits of a small value."""
     return _log(1.0 + value, value)

@@ -32,7 +32,7 @@ def _by_rows(rivalry: Array, way: Vector, across: Array, out: Vector) -> None:
 
 @in_place
 def _by_bids(bids: Bids, way: Vector, across: Vector, out: Vector) -> None:
-    firsts, slots, _, _, values = bids
+    firsts, slots, values = bids.firsts, bids.slots, bids.values
     for m in range(across.size):
         across[m] = 0.0
     for k in range(way.size):

@@ -18,7 +18,9 @@ from uav_ao_planner.solver.kernels.workspace import (
     Water,
 )
 
-Tables = tuple[Matrix, Bids, bool]  # the costs' logarithms, any list of bids, and whether capped
+Tables = tuple[
+    Matrix, Bids, bool
+]  # the costs' logarithms or else a list of bids, and whether capped
 # The rows of the sums over the users of each slot, and of the bracket of its price.
 _LOG_PRICE, _TOP, _TOTAL, _BILL, _SQUARES, _SLOPE, _LOW, _HIGH = range(8)
 _LOW_INCOME, _LOW_POWER, _HIGH_INCOME, _HIGH_POWER = range(8, 12)
@@ -26,11 +28,12 @@ _LOW_INCOME, _LOW_POWER, _HIGH_INCOME, _HIGH_POWER = range(8, 12)
 
 @kernel
 def tables_of(costs: Matrix, water: Water) -> Tables:
-    logs = np.empty(costs.shape)
-    for k in range(costs.shape[0]):
+    bids = no_bids(water)
+    logs = np.empty((0 if bids.firsts.size else len(costs), costs.shape[1]))
+    for k in range(len(logs)):
         for n in range(costs.shape[1]):
             logs[k, n] = log(costs[k, n])
-    return logs, no_bids(water), water.peak < water.budget
+    return logs, bids, water.peak < water.budget
 
 
 @in_place
@@ -130,7 +133,7 @@ def respond(
 ) -> tuple[float, float, float, float]:
     logs, bids, _ = tables
     if bids.firsts.size:
-        worth, bill = respond_by_bids(costs, logs, water, heat, bids, found)
+        worth, bill = respond_by_bids(costs, water, heat, bids, found)
         return worth, bill, 1.0, 1.0
     if water.peak < water.budget or not heat:
         return _respond_with_prices(costs, logs, water, heat, tolerance, found)
