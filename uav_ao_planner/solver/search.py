@@ -143,17 +143,14 @@ def _race(runs: list[Alternation], deadline: float) -> None:
     if len(runs) == 1:
         return
     problem, merits = runs[0].problem, dict.fromkeys(runs, 0.0)
-    field, tolerance = (
-        runs,
-        max(problem.tolerance, _FREE_HEAT_TOLERANCE) if problem.free else _HEAT_TOLERANCE,
-    )
+    field, tolerance = runs, _HEAT_TOLERANCE
+    if problem.free:
+        tolerance = max(problem.tolerance, _FREE_HEAT_TOLERANCE)
     for steps, behind in _FREE_HEATS if problem.free else _HEATS:
         going = []
         for run in field:
-            if (
-                perf_counter() < deadline
-                and run.run(tolerance, deadline, steps) == "iteration_limit"
-            ):
+            late = perf_counter() >= deadline
+            if not late and run.run(tolerance, deadline, steps) == "iteration_limit":
                 going.append(run)
             merits[run] = run.merit
         lead = max(merits.values())

@@ -1,7 +1,7 @@
-"""How a kernel takes an array from Python: checked, and borrowed for the length of the call.
+"""How arrays pass between Python and a kernel. An argument is checked, and only borrowed.
 
-numba's own way works out the type of every argument and counts references to it, which takes
-longer than many of these kernels do.
+numba's own way works out the type of every argument, counts references to it, and calls back into
+Python for each result. That takes longer than many of these kernels do.
 """
 
 from __future__ import annotations
@@ -58,6 +58,24 @@ def borrowed(kind: Any, value: Any, call: Any) -> Any:
     with builder.if_then(failed, likely=False):
         call.pyapi.err_set_string("PyExc_TypeError", f"a kernel expected {kind}")
     return NativeValue(builder.load(place), is_error=failed)
+
+
+def returned(kind: Any, value: Any, call: Any) -> Any:
+    """Emit the code that hands a new array to Python. It must be no view of an argument."""
+    builder, constants = call.builder, call.env_manager
+    array_class, dtype = (
+        constants.read_const(constants.add_const(each))
+        for each in (np.ndarray, np.dtype(str(kind.dtype)))
+    )
+    place = builder.bitcast(cgutils.alloca_once_value(builder, value), _POINTER)
+    arguments = [place, array_class, _INT(kind.ndim), _INT(1), dtype]
+    signature = ir.FunctionType(array_class.type, [each.type for each in arguments])
+    adapt = cgutils.get_or_insert_function(
+        builder.module, signature, "NRT_adapt_ndarray_to_python_acqref"
+    )
+    array = builder.call(adapt, arguments)
+    call.context.nrt.decref(builder, kind, value)
+    return array
 
 
 def _field(builder: Any, record: Any, index: int) -> Any:

@@ -10,14 +10,15 @@ from numba import types
 from numba.core import codegen, pythonapi
 from numba.core.dispatcher import Dispatcher
 
-from uav_ao_planner.solver.kernels.numba.arguments import borrowed
+from uav_ao_planner.solver.kernels.numba.arguments import borrowed, returned
 
 
 def translate_only(generator: Any) -> None:
     """From now on, whatever numba compiles is only kept as source."""
     generator._library_class, generator.set_env = _Translation, lambda *_: None
-    importlib.import_module("numba.core.boxing")  # it registers the way that is replaced here
+    importlib.import_module("numba.core.boxing")  # it registers the ways that are replaced here
     pythonapi._unboxers.functions[types.Array] = borrowed
+    pythonapi._boxers.functions[types.Array] = returned
     _spare_repeated_typing()
 
 
