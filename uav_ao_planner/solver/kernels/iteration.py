@@ -154,10 +154,10 @@ def tightened(work: Workspace, allowed: float, rounds: int) -> tuple[Matrix, flo
     if found > allowed:  # on copies, since the soft state is the better warm start
         stiff = Workspace(bounds, shapes, path, path.copy(), pull, splits.copy(), progress.copy())
         for done in range(rounds):
-            early = done < _STIFFENING_ROUNDS
-            _move(
-                stiff, 1.0, _STIFFENING if early else 1.0, _EARLY_SWEEPS if early else _LATE_SWEEPS
-            )
+            if done < _STIFFENING_ROUNDS:
+                _move(stiff, 1.0, _STIFFENING, _EARLY_SWEEPS)
+            else:
+                _move(stiff, 1.0, 1.0, _LATE_SWEEPS)
             found = excess(stiff)
             if not found > allowed:
                 break

@@ -1,4 +1,4 @@
-"""Newton's step for the levels as loops. `numpy.response` documents it."""
+"""Newton's step for the levels, as loops. `numpy.response` documents it."""
 
 from __future__ import annotations
 
