@@ -1,6 +1,7 @@
 """Seeded properties of the whole solve."""
 
 import copy
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -95,3 +96,11 @@ def test_nothing_is_compiled_after_the_rehearsal():
                 copied = copy.deepcopy(plan)
                 solve_admm(copied.scenario, copied, 0.01, kernels)
     assert not compiles.buffer
+
+
+def test_a_plan_can_go_to_another_process_and_be_a_warm_start_there(kernels):
+    for plan in filter(None, (random_plan(seed, kernels) for seed in range(12))):
+        sent = pickle.loads(pickle.dumps(plan))
+        assert sent.to_dict() == plan.to_dict()
+        again = solve_admm(sent.scenario, sent, None, kernels)
+        assert again.min_rate_bps >= plan.min_rate_bps * (1 - 1e-6)

@@ -35,6 +35,9 @@ class Plan:
     _solver_state: Any = field(default=None, repr=False)  # speeds up a warm start; never saved
     band_share: Array | None = field(default=None, repr=False)  # (N, K); None with an equal band
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_solver_state": None}  # it refers to this process's kernels
+
     @property
     def user_ids(self) -> tuple[str, ...]:
         """The names of the columns of `power_w`."""

@@ -33,10 +33,8 @@ class WaterFilling(Allocator):
         return self._kernels.water_fill(costs, self.water, 0.0) / self.pricing.boost
 
     def prepare(self, costs: Array) -> None:
-        weakest, budget = (
-            _WEAKEST_SNR * sum(self._kernels.least_costs(costs).tolist()),
-            self.supply.budget,
-        )
+        budget = self.supply.budget
+        weakest = _WEAKEST_SNR * sum(self._kernels.least_costs(costs).tolist())
         self.ready = weakest <= 1e-3 * budget
         if max(budget, weakest) != self.water.budget:
             self.water = self.water._replace(budget=max(budget, weakest))
