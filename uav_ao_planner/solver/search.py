@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import chain, repeat
 from time import perf_counter
 
 from uav_ao_planner.model.arrays import Array
@@ -139,19 +140,23 @@ def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadli
 
 
 def _race(runs: list[Alternation], deadline: float) -> None:
-    """Run in heats of rising length, each only for those that were close behind the leader."""
+    """Run in heats of rising length, each only for those that are close behind the leader.
+
+    A path that still breaks the limits can seem better than it is. So a run that has been left out
+    comes back if the leader falls, and the winner has always run to the end.
+    """
     if len(runs) == 1:
         return
     problem, merits = runs[0].problem, dict.fromkeys(runs, 0.0)
-    field, tolerance = runs, _HEAT_TOLERANCE
+    heats, tolerance = _HEATS, _HEAT_TOLERANCE
     if problem.free:
-        tolerance = max(problem.tolerance, _FREE_HEAT_TOLERANCE)
-    for steps, behind in _FREE_HEATS if problem.free else _HEATS:
-        going = []
+        heats, tolerance = _FREE_HEATS, max(problem.tolerance, _FREE_HEAT_TOLERANCE)
+    field, going = runs, runs.copy()
+    for steps, behind in chain(heats, repeat(heats[-1])):
         for run in field:
-            late = perf_counter() >= deadline
-            if not late and run.run(tolerance, deadline, steps) == "iteration_limit":
-                going.append(run)
+            ending = run.run(tolerance, deadline, steps) if perf_counter() < deadline else None
+            if ending != "iteration_limit" or steps == heats[-1][0]:
+                going.remove(run)
             merits[run] = run.merit
         lead = max(merits.values())
         if not (field := [run for run in going if merits[run] >= lead - behind * abs(lead)]):

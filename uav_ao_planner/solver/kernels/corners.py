@@ -32,7 +32,7 @@ def trace(
             saving = lengths[before, at] + lengths[at, after] - lengths[before, after]
             if spare[kept[i]] > 0.0 and saving * spare[kept[i]] > most:
                 most, skipped = saving * spare[kept[i]], i
-        if total <= longest:
+        if not total > longest or count == 1:
             break
         count -= 1
         for i in range(skipped, count):

@@ -73,9 +73,11 @@ def retiming_due(progress: Vector) -> bool:
 def rough_fit(costs: Matrix, water: Water, pricing: Pricing, care: float) -> float:
     """Fit well enough for a trajectory step, and better with more `care`; return the rate."""
     memory, handicap, boost = pricing
+    # The closed form is cheap, and a handicap's gap is no share of the rate: neither gets slack.
+    care = max(care, 1.0) if handicap.surplus.size or not memory.size else care
     if memory.size:
         return fit_levels(costs, water, handicap, memory, WARMTH, ROUGH_GAP / care) / boost
-    return water_fill(costs, water, ROUGH_FILL / max(care, 1.0)) / boost
+    return water_fill(costs, water, ROUGH_FILL / care) / boost
 
 
 def care_due(progress: Vector) -> float:
@@ -114,6 +116,8 @@ def _move(work: Workspace, rate: float, keep: float, sweeps: int) -> None:
     progress[CHANGE] = abs(merit - progress[MERIT]) / rate if done or progress[COLD] else 0.0
     progress[MERIT], progress[STREAK] = merit, streak
     progress[GAIN] = advance(work, keep, sweeps, min(streak / (streak + 3.0), 0.97))
+    if math.isnan(progress[GAIN]):
+        progress[MERIT] = math.nan
 
 
 def alternate(

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from uav_ao_planner.solver.kernels.numpy.power import water_fill
+from uav_ao_planner.solver.kernels.numpy.power import least_costs, water_fill
 from uav_ao_planner.solver.kernels.numpy.response import (
     entry_rise,
     newton_step,
@@ -33,8 +33,8 @@ from uav_ao_planner.solver.kernels.workspace import (
 )
 
 # What lasts from one fit to the next: Newton's damping, the typical worth of a slot, and, for the
-# caller, how far the rates still are from equal and how many responses it has taken.
-DAMPING, TYPICAL_WORTH, ERROR, RESPONSES = range(4)
+# caller, how far the rates still are from equal and whether nobody is served at all.
+DAMPING, TYPICAL_WORTH, ERROR, DRY = range(4)
 # A shared band's soft maximum is cooled step by step: after a failure, at first, and as paths move.
 HOT, FIRST_WARMTH, WARMTH = 0.5, 0.12, 0.03
 # A user with less than this share of its due is lifted to where it gets a slot.
@@ -88,6 +88,12 @@ def _eased(worst: float, lack: Vector, weights: Vector, rate: float) -> float:
 
 def first_levels(costs: Matrix, least: Vector, water: Water, pricing: Pricing) -> None:
     """Begin at about the equal band's levels, given each user's `least` cost."""
+    _equal_levels(costs, least, water, pricing.memory)
+    if water.shares.size:
+        fit_levels(costs, water, pricing.handicap, pricing.memory, FIRST_WARMTH, ROUGH_FILL)
+
+
+def _equal_levels(costs: Matrix, least: Vector, water: Water, memory: Vector) -> None:
     weights, levels, prices, shares, budget, peak = water
     count = len(levels)
     budget *= math.sqrt(count) if shares.size else 1.0
@@ -99,8 +105,7 @@ def first_levels(costs: Matrix, least: Vector, water: Water, pricing: Pricing) -
         for k in range(count):
             level, snr = level + levels[k] / count, snr + (levels[k] / least[k] - 1.0) / count
         worth = level * (math.log1p(snr) - snr / (1.0 + snr))
-        pricing.memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
-        fit_levels(costs, water, pricing.handicap, pricing.memory, FIRST_WARMTH, ROUGH_FILL)
+        memory[TYPICAL_WORTH] = max(worth, 1e-9 * rate)
 
 
 def fit_levels(
@@ -112,6 +117,8 @@ def fit_levels(
     """
     rate = _newton(costs, water, handicap, memory, warmth * (water.shares.size > 0), tolerance)
     if water.shares.size and memory[ERROR] > max(ROUGH_FILL, tolerance):
+        if memory[DRY]:  # a weak signal's levels lie in too narrow a range to be found from afar
+            _equal_levels(costs, least_costs(costs), water, memory)
         for again in (HOT, FIRST_WARMTH, WARMTH):  # the costs have leapt
             if again != warmth:
                 _newton(costs, water, handicap, memory, again, ROUGH_FILL)
@@ -142,7 +149,7 @@ def _newton(
         for k in range(count):
             served[k] = rates[k]
         worth += _with_handicap(water, handicap, found)
-        memory[RESPONSES] += 1
+        memory[DRY] = not spent > 0.0
         if trying:
             # The dual is convex. A step is too long if it rose, or now climbs as fast as it fell.
             trial, slope = worth, 0.0
@@ -160,7 +167,7 @@ def _newton(
         memory[ERROR] = gap / max(abs(rate), 100.0 * handicap.softness)
         if tolerance > _ROUGH and not handicap.surplus.size:
             memory[ERROR] = _eased(memory[ERROR], lack, weights, rate)
-        if memory[ERROR] < tolerance or not left or rate == 1e300:
+        if (memory[ERROR] < tolerance and spent > 0.0) or not left or rate == 1e300:
             break
         unspent = 1.0 - spent / budget
         if least > 1.0 and abs(unspent) > tolerance and not rescaled:

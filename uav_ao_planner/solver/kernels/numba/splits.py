@@ -52,7 +52,7 @@ def backward_difference(values: Array, out: Array) -> None:
 
 
 @in_place
-def _mean_mass(pull: Array) -> float:
+def mean_mass(pull: Array) -> float:
     mass = 0.0
     for n in range(pull.shape[1]):
         mass += pull[MASS, n]
@@ -72,7 +72,7 @@ def _start_split(split: Array, radius: float, penalty: float) -> None:
 @in_place
 def start_splits(work: Workspace) -> None:
     bounds, _, path, _, pull, splits, _ = work
-    step, bend, mass = bounds[MAX_STEP], bounds[MAX_BEND], _mean_mass(pull)
+    step, bend, mass = bounds[MAX_STEP], bounds[MAX_BEND], mean_mass(pull)
     taut = 0.3 * mass * (1.0 + bounds[SPREAD]) / step
     forward_difference(path, splits[STEP])
     if bend > 0.0:
@@ -107,7 +107,7 @@ def _set_penalty(
 @in_place
 def set_penalties(work: Workspace, keep: float) -> None:
     bounds, pull, splits = work.bounds, work.pull, work.splits
-    mass, step, bend = _mean_mass(pull), bounds[MAX_STEP], bounds[MAX_BEND]
+    mass, step, bend = mean_mass(pull), bounds[MAX_STEP], bounds[MAX_BEND]
     _set_penalty(splits[STEP], PENALTY_GAINS[STEP], mass / step, step, keep, mass)
     if bend > 0.0:
         _set_penalty(splits[BEND], PENALTY_GAINS[BEND], mass / (step * bend), bend, keep, mass)

@@ -14,6 +14,7 @@ from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
 from uav_ao_planner.solver.kernels.numba.splits import (
     backward_difference,
     forward_difference,
+    mean_mass,
     set_penalties,
 )
 from uav_ao_planner.solver.kernels.workspace import (
@@ -195,6 +196,8 @@ def _step(work: Workspace, walls: Walls, count: int, momentum: float, spare: Arr
 
 @kernel
 def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
+    if not 0.0 < mean_mass(work.pull) < math.inf:
+        return math.nan
     spare = np.empty((16, work.path.shape[1]))
     set_penalties(work, keep)
     if len(work.splits) > PLACE:

@@ -108,8 +108,11 @@ def add_ballast(work: Workspace, caution: float) -> None:
 def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
     """Take one trajectory step, and put `probe` ahead of it for the next power step.
 
-    `pull` was found at `probe`. Returns the share of the rate that the step is expected to gain.
+    `pull` was found at `probe`. Returns the share of the rate that the step is expected to gain;
+    or NaN, with nothing moved, if there is no pull to go by.
     """
+    if not 0.0 < work.pull[MASS].sum() < np.inf:
+        return np.nan
     path, probe, pull, earlier = work.path, work.probe, work.pull, work.path.copy()
     set_penalties(work, keep)
     _sweep(work, count)
