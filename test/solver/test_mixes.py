@@ -85,3 +85,11 @@ def test_a_saved_plan_opens_whole_and_going_on_from_it_loses_nothing(kernels, ra
 def test_a_start_that_heads_for_a_border_finds_its_one_way_to_turn(kernels, seed):
     keys = mixed_keys(seed)
     assert faults(keys, solve_admm(Scenario.from_dict(keys), kernels=kernels)) == []
+
+
+def test_a_weak_signal_s_levels_are_found_again_after_its_costs_leap(kernels):
+    keys, other = mixed_keys(35755), Scenario.from_dict(mixed_keys(35756))
+    warm = solve_admm(other, None, 0.0, kernels)
+    plan = solve_admm(Scenario.from_dict(keys), warm, None, kernels)
+    assert faults(keys, plan) == []
+    np.testing.assert_allclose(plan.rates_bps / plan.scenario.weights, plan.min_rate_bps, 1e-3)

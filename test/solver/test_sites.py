@@ -142,3 +142,20 @@ def test_a_building_within_the_margin_of_the_flight_height_is_a_zone(height_m, i
     plan = solve_admm(Scenario.from_dict(keys | {"buildings": [tower]}), kernels=NUMPY_KERNELS)
     assert np.abs(plan.positions_m - (0, -15 * is_zone)).max() < 0.5
     assert replace(plan.scenario, altitude_m=90).airspace.is_open
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("pull", [0.0, np.nan])
+def test_with_no_pull_a_run_gives_up_and_stays_where_it_is(kernels, pull):
+    problem = Problem(Scenario.from_dict(SLOW | {"keep_out": [wall(0, -900, 80)]}), kernels)
+    run = Alternation(problem, cold_starts(problem)[0])
+    run.run(0.0, np.inf, 2)
+    before, run.work.pull[:] = run.path.copy(), pull
+    kernels.trajectory_step(run.work, 1.0)
+    assert run.hopeless and (run.path == before).all()
+
+
+def test_a_loop_of_unknown_length_is_traced_within_its_arrays(kernels):
+    lengths, previous = np.full((3, 3), np.nan), np.full((3, 3), -1)
+    passed, visits = kernels.trace(lengths, previous, np.arange(3), np.ones(3), 1.0)
+    assert passed.tolist() == visits.tolist() == [0, 1, 2]

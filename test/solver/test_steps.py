@@ -7,9 +7,10 @@ import pytest
 from support.scenarios import paper
 
 from uav_ao_planner.model.limits import violations
+from uav_ao_planner.solver.allocation.priced import PricedFilling
 from uav_ao_planner.solver.kernels.levels import ERROR
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
+from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, Handicap
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.solve import best_schedule, solve_admm
 from uav_ao_planner.solver.starts.tours import cold_starts
@@ -129,3 +130,13 @@ def test_dry_slots_under_a_huge_peak_do_not_overflow():
     scenario = paper(users=WEIGHTED, slots=5, path_loss_exponent=6, total_power_w=1e6)
     plan = solve_admm(replace(scenario, peak_power_w=3e5), kernels=NUMPY_KERNELS)
     assert plan.min_rate_bps > 0
+
+
+@pytest.mark.parametrize("band", ["equal", "shared"])
+def test_a_rough_fit_under_a_handicap_serves_somebody_after_the_costs_leap(kernels, band):
+    supply = Problem(paper(users=[[0, 0]], slots=39, band=band), kernels).supply
+    handicap = Handicap(np.zeros(1), np.array([30.0]), np.empty(0), 5.0)
+    allocator, costs = PricedFilling(supply, kernels, handicap), np.linspace(1, 400, 39)[None]
+    allocator.fit(costs)
+    rate = allocator.fit(costs := costs + 3e4, care=0.1)
+    assert allocator.marginals(costs, rate).sum() > 0

@@ -26,7 +26,7 @@ Outcome = tuple[Alternation, Ending, SafePath]
 # airspace, the order of the runs shows sooner.
 _FREE_HEATS = ((3, 0.01), (7, 0.004), (30, 0.0))
 _HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
-_FREE_HEAT_TOLERANCE, _HEAT_TOLERANCE = 5e-5, 2e-4
+_FREE_HEAT_TOLERANCE, _HEAT_TOLERANCE = 5e-5, 1e-4
 # Detours are tried from each new leader and, among many zones, from the runs close behind it.
 # Merits that differ by less than a share of _SAME are taken for one optimum.
 _DETOUR_ROUNDS, _MANY_ZONES, _WORTH_DETOURS, _SAME = 3, 5, 0.02, 0.003

@@ -21,10 +21,8 @@ from uav_ao_planner.solver.kernels.workspace import (
     FIRST_RATE,
     GAIN,
     ITERATIONS,
-    MAX_BEND,
     MERIT,
     PENALTY,
-    PLACE,
     ROUGH_FILL,
     ROUGH_GAP,
     STEP,
@@ -37,10 +35,10 @@ from uav_ao_planner.solver.kernels.workspace import (
 
 GOING, CONVERGED, STALLED, OUT_OF_STEPS = range(4)
 
-# Sweeps for each power step, with a speed limit alone and with more limits.
-_SWEEPS, _SWEEPS_LIMITED = 3, 5
+# Sweeps for each power step, by the number of splits.
+_SWEEPS = (3, 5, 6)
 # Bowls that lie above the costs are too steep, so they are flattened by this. Below 3/4, momentum
-# would make an exact one unstable.
+# would make an exact one unstable. Among edges, longer steps end in worse optima.
 _BOLDNESS = 0.8
 # The least that a penalty is multiplied by from step to step, as the path moves. Penalties that
 # never stop changing can keep ADMM in a cycle.
@@ -94,9 +92,8 @@ def trajectory_step(work: Workspace, rate: float) -> None:
         caution = progress[CAUTION] = caution * 1.6 if lost else max(caution * 0.9, 1.0)
         if caution > 1.0:
             add_ballast(work, caution)
-    limited = len(work.splits) > PLACE or work.bounds[MAX_BEND] > 0.0
     keep = _SOFTENING if done < _SOFTENING_STEPS else 1.0
-    _move(work, rate, keep, _SWEEPS_LIMITED if limited else _SWEEPS)
+    _move(work, rate, keep, _SWEEPS[len(work.splits) - 1])
 
 
 def _move(work: Workspace, rate: float, keep: float, sweeps: int) -> None:
@@ -138,7 +135,7 @@ def alternate(
         rate = rough_fit(costs, water, pricing, care_due(progress))
         to_marginals(costs, water, rate * pricing.boost)
         free_space_pull(links.users, costs, slopes, work.pull)
-        if not progress[CAUTION]:
+        if not (progress[CAUTION] or work.shapes.edges.size):
             add_ballast(work, _BOLDNESS)
         trajectory_step(work, rate)
     return standing(progress, tolerance, most)
