@@ -18,9 +18,11 @@ from support.replanning import (
 )
 
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
+from uav_ao_planner.flight.replan.homing import way_home
 from uav_ao_planner.flight.replan.replanner import ReplanOptions
 from uav_ao_planner.flight.simulate.simulation import simulate
 from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.scenario import Start
 
 HOME = [330.0, 0.0]
 BEHIND_A_ZONE = {"fence": SQUARE, "keep_out": [zone(240, 0, 50)]}
@@ -200,3 +202,13 @@ def test_trouble_with_home_is_a_concern_and_never_ends_the_planning(keys, sortie
     update = Station().step(0, scenario, vehicle(0, 0, 0))
     assert update.sortie == sortie and route_faults(scenario, update) == {}
     assert concern in "; ".join(update.concerns)
+
+
+def test_the_way_home_stops_for_a_narrow_gap_rather_than_go_far_round():
+    sides = ((-900, -1.5), (1.5, 900))
+    walls = [{"polygon": [[0, low], [20, low], [20, high], [0, high]]} for low, high in sides]
+    scenario, start = field(keep_out=walls), Start(-60.0, 70.0)
+    way = way_home(scenario, start, np.array([80.0, 70.0]))
+    path_m = np.vstack([way.lead_in_m, [[80.0, 70.0]] * 2])
+    assert np.abs(path_m[:, 1]).max() < 71 and way.excused_slots == 0
+    assert faults(scenario, path_m, (0, 0)) == {}

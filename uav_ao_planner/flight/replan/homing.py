@@ -29,6 +29,8 @@ from uav_ao_planner.model.scenario import Scenario, Start
 # A lap shorter than this share of the usual one would not reach everybody, so the lap before
 # takes its slots.
 _SHORTEST_LAP = 0.5
+# A way home that is this many times the distance may have shunned a narrow gap.
+_FAR_ROUND = 2.0
 # A way home is planned anew if it could last longer by this share, and by this much.
 _WORTH_STAYING, _WORTH_STAYING_S = 0.25, 10.0
 
@@ -46,13 +48,35 @@ def way_home(scenario: Scenario, start: Start, home_m: Array) -> Way | None:
             gentle = replace(scenario, max_speed_mps=hop_mps)
             ways.append(merge_at_speed(gentle, start, home_m[None]))
         if found := [way for way in ways if way]:
-            return min(found, key=lambda way: len(way.lead_in_m))
+            best = min(found, key=lambda way: len(way.lead_in_m))
+            return _through_a_gap(scenario, start, home_m, best) or best
         stop_m = lead_in.way_to_rest(scenario, start)
-        if way := merge_after(scenario, start, stop_m, home_m[None]):
-            return way
-        if (transit_m := lead_in.stop_at(scenario, stop_m[-1], home_m)) is not None:
-            return Way(np.vstack([stop_m[:-1], transit_m[:-1]]), len(stop_m) - 1)
+        return merge_after(scenario, start, stop_m, home_m[None]) or _by_corners(
+            scenario, stop_m, home_m
+        )
     return None
+
+
+def _through_a_gap(scenario: Scenario, start: Start, home_m: Array, smooth: Way) -> Way | None:
+    """Return a quicker way than a smooth one that goes far round, by stopping at each corner."""
+    flown_m = np.hypot(*np.diff(smooth.lead_in_m, axis=0).T).sum()
+    if scenario.airspace.is_open or flown_m <= _FAR_ROUND * math.dist(start[:2], home_m):
+        return None
+    with contextlib.suppress(InfeasibleError):
+        stop_m = lead_in.way_to_rest(scenario, start)
+        if len(stop_m) > 1 and breaks_limits(scenario, stop_m):
+            return None
+        if (way := _by_corners(scenario, stop_m, home_m)) and (
+            len(way.lead_in_m) < len(smooth.lead_in_m)
+        ):
+            return way._replace(excused_slots=0)
+    return None
+
+
+def _by_corners(scenario: Scenario, stop_m: Array, home_m: Array) -> Way | None:
+    if (transit_m := lead_in.stop_at(scenario, stop_m[-1], home_m)) is None:
+        return None
+    return Way(np.vstack([stop_m[:-1], transit_m[:-1]]), len(stop_m) - 1)
 
 
 def is_time_to_leave(now: Situation, serving: Decision, home_m: Array, deadline: Deadline) -> bool:
