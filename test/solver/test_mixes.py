@@ -93,3 +93,10 @@ def test_a_weak_signal_s_levels_are_found_again_after_its_costs_leap(kernels):
     plan = solve_admm(Scenario.from_dict(keys), warm, None, kernels)
     assert faults(keys, plan) == []
     np.testing.assert_allclose(plan.rates_bps / plan.scenario.weights, plan.min_rate_bps, 1e-3)
+
+
+def test_a_dry_slot_is_worth_nothing_however_its_cost_is_rounded(kernels):
+    keys = mixed_keys(233045)
+    warm = solve_admm(Scenario.from_dict(mixed_keys(233046)), None, 0.0, kernels)
+    for start in (None, warm):
+        assert faults(keys, solve_admm(Scenario.from_dict(keys), start, None, kernels)) == []

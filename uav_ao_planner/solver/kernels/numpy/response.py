@@ -55,7 +55,7 @@ def respond(
         rates = np.maximum(log_levels - (logs + np.log(prices) if capped else logs), 0.0)
         income = rates * column
         outlay = np.maximum(column - (prices * costs if capped else costs), 0.0)
-        worth, wet = income - outlay, np.sign(rates) * column
+        worth, wet = np.maximum(income - outlay, 0.0), np.sign(rates) * column
         if (faint := (rates < FAINT_RATE) & (rates > 0.0)).any():
             np.copyto(worth, income * rates * (0.5 - rates * (1 / 6 - rates / 24)), where=faint)
         if heat:
