@@ -10,10 +10,10 @@ import numpy as np
 from uav_ao_planner.flight.replan import policy
 from uav_ao_planner.flight.replan.course import Solver
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
+from uav_ao_planner.flight.replan.ending import Ending
 from uav_ao_planner.flight.replan.handover import Handover
 from uav_ao_planner.flight.replan.ledger import Ledger
 from uav_ao_planner.flight.replan.route_check import check_route
-from uav_ao_planner.flight.replan.sortie import Sortie
 from uav_ao_planner.flight.route import Route, Slots
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.plan import Plan
@@ -40,7 +40,7 @@ class Drafter(NamedTuple):
     ledger: Ledger
     has_vehicle: bool
     last: Draft | None
-    sortie: Sortie
+    sortie: Ending
     due_slots: int  # those that will be flown before the next replan takes over
 
     def draft(self, roomy: Scenario, speed_share: float) -> Draft:

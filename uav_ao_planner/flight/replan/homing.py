@@ -19,8 +19,8 @@ from uav_ao_planner.flight.replan.course import (
     merge_at_speed,
 )
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
+from uav_ao_planner.flight.replan.ending import Deadline
 from uav_ao_planner.flight.replan.shares import Shares
-from uav_ao_planner.flight.replan.sortie import Deadline
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.plan import Plan

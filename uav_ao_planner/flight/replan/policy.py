@@ -17,10 +17,10 @@ from uav_ao_planner.flight.replan.catch_up import CatchUp, can_catch_up
 from uav_ao_planner.flight.replan.changes import same_job, same_links, same_motion
 from uav_ao_planner.flight.replan.course import Course, Solver, from_slot, reach_loop
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
+from uav_ao_planner.flight.replan.ending import Deadline
 from uav_ao_planner.flight.replan.handover import Handover
 from uav_ao_planner.flight.replan.ledger import average_w, reserve_j
 from uav_ao_planner.flight.replan.shares import Shares, even_slots
-from uav_ao_planner.flight.replan.sortie import Deadline
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Start, starting_at

@@ -15,12 +15,12 @@ from uav_ao_planner.flight.replan.changes import Room, rounding_m
 from uav_ao_planner.flight.replan.course import Solver
 from uav_ao_planner.flight.replan.decision import Phase
 from uav_ao_planner.flight.replan.draft import Draft, Drafter
+from uav_ao_planner.flight.replan.ending import Ending, SortieStatus
 from uav_ao_planner.flight.replan.handover import MEMORY_S, Handover, Timeline, VehicleState
 from uav_ao_planner.flight.replan.ledger import Ledger
 from uav_ao_planner.flight.replan.pace import Pace
 from uav_ao_planner.flight.replan.readings import Listener, Reading
 from uav_ao_planner.flight.replan.route_check import EXCUSABLE, limits_outside
-from uav_ao_planner.flight.replan.sortie import Sortie, SortieStatus
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
@@ -99,7 +99,7 @@ class Replanner:
         self._margin_s = self._needed_margin_s = 0.0
         self._reached_altitude_m: float | None = None
         self._pace, self._listener = Pace(), Listener()
-        self._sortie, self._room = Sortie(), Room()
+        self._sortie, self._room = Ending(), Room()
 
     def replan(
         self,

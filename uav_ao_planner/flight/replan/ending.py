@@ -43,7 +43,7 @@ class SortieStatus(NamedTuple):
     concerns: tuple[str, ...]
 
 
-class Sortie:
+class Ending:
     """The flight as a whole. At each replan, call `observe`, `schedule` and `status` in turn."""
 
     def __init__(self) -> None:
