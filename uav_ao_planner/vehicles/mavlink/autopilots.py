@@ -60,6 +60,7 @@ PX4 = Autopilot(
     parameters={
         "max_speed_mps": {"MPC_XY_VEL_MAX": 1},
         "max_accel_mps2": {"MPC_ACC_HOR": 1},
+        "max_lean_deg": {"MPC_TILTMAX_AIR": 1},
         "climb_speed_mps": {"MPC_Z_VEL_MAX_UP": 1},
         "descent_speed_mps": {"MPC_Z_VEL_MAX_DN": 1},
         "landing_fast_mps": {"MPC_Z_V_AUTO_DN": 1},
@@ -92,6 +93,7 @@ ARDUCOPTER = Autopilot(
     parameters={
         "max_speed_mps": {"WPNAV_SPEED": 0.01, "WP_SPD": 1},
         "max_accel_mps2": {"WPNAV_ACCEL": 0.01, "WP_ACC": 1},
+        "max_lean_deg": {"ANGLE_MAX": 0.01, "ATC_ANGLE_MAX": 1},
         "climb_speed_mps": {"WPNAV_SPEED_UP": 0.01, "WP_SPD_UP": 1},
         "descent_speed_mps": {"WPNAV_SPEED_DN": 0.01, "WP_SPD_DN": 1},
         "landing_fast_mps": {"LAND_SPEED_HIGH": 0.01, "LAND_SPD_HIGH_MS": 1},
