@@ -99,6 +99,7 @@ def test_the_planner_gets_what_all_the_fences_share_and_the_zones(rig):
     assert depths_m[5] > 3
     is_px4 = isinstance(rig.copter, ScriptedPx4)
     assert limits == {
+        "projection": "px4" if is_px4 else "ardupilot",
         "ceiling_m": 38.5,
         "max_speed_mps": 12 if is_px4 else 10,
         "max_accel_mps2": 3 if is_px4 else 2.5,

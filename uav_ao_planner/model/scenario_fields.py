@@ -28,7 +28,9 @@ def read_fields(mapping: Mapping[str, Any]) -> dict[str, Any]:
     check_keys(mapping, "", KEYS, _REQUIRED)
     given = {key: value for key, value in mapping.items() if value is not None}
     fields = {name: given[name] for name in (*SETTINGS, "band") if name in given}
-    if "origin" in given:
+    if isinstance(given.get("origin"), geodesy.ProjectedOrigin):  # which no file can hold
+        fields["origin"] = given["origin"]
+    elif "origin" in given:
         fields["origin"] = geodesy.Origin(*record(given["origin"], "origin", DEGREES))
     fields |= _users(given["users"], fields.get("origin"))
     return fields | read_site(given, fields["origin"]) | read_models(given, fields["origin"])

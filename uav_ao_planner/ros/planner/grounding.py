@@ -11,6 +11,7 @@ import numpy as np
 
 from uav_ao_planner.flight.tracking import M_PER_DEGREE
 from uav_ao_planner.model import geodesy
+from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.geodesy import Origin
 from uav_ao_planner.model.records import place_record
 from uav_ao_planner.model.site_fields import SITE_KEYS
@@ -56,12 +57,14 @@ def moved(keys: Mapping[str, Any], given: Origin, origin: Origin) -> dict[str, A
             rest["lat"], rest["lon"] = geodesy.to_lat_lon(place_m, given)[0].tolist()
         return rest
 
+    def in_frame(places_m: Array) -> Array:
+        return geodesy.to_local_m(geodesy.to_lat_lon(places_m, given), origin)
+
     result = {**keys, **{key: in_degrees(keys[key]) for key in SITE_KEYS}}
     if (gain_map := keys["gain_map"]) is not None:
-        east_m, north_m = geodesy.to_local_m(np.array([given]), origin)[0]
-        result["gain_map"] = replace(
-            gain_map, x_m=gain_map.x_m + east_m, y_m=gain_map.y_m + north_m
-        )
+        x_m = in_frame(np.outer(gain_map.x_m, [1, 0]))[:, 0]
+        y_m = in_frame(np.outer(gain_map.y_m, [0, 1]))[:, 1]
+        result["gain_map"] = replace(gain_map, x_m=x_m, y_m=y_m)
     return result
 
 

@@ -11,7 +11,7 @@ from uav_ao_planner.flight.replan.replanner import ReplanOptions
 from uav_ao_planner.model.channel.elevation import ENVIRONMENTS
 from uav_ao_planner.model.channel.gain_map import GainMap
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.geodesy import Origin
+from uav_ao_planner.model.geodesy import Origin, ProjectedOrigin
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.model.scenario_fields import KEYS
 from uav_ao_planner.model.settings import (
@@ -164,10 +164,9 @@ class Settings:
 
     def _scenario(self, keys: Mapping[str, Any], origin: Origin | None) -> Scenario:
         user = {"id": min(self.mapped_ids or ["u0"]), "x": 0.0, "y": 0.0}
+        place = origin if isinstance(origin, ProjectedOrigin) else origin and origin._asdict()
         try:
-            return Scenario.from_dict(
-                {**keys, "users": [user], "origin": origin and origin._asdict()}
-            )
+            return Scenario.from_dict({**keys, "users": [user], "origin": place})
         except InputError as error:
             raise traced(error, keys) or error from None
 

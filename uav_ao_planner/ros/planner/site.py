@@ -11,7 +11,7 @@ import numpy as np
 
 from uav_ao_planner.flight.selection import Selection
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.geodesy import Origin
+from uav_ao_planner.model.geodesy import PROJECTIONS, Origin
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.model.settings import HEIGHT, SETTINGS, Setting
 from uav_ao_planner.model.site_fields import read_site
@@ -24,6 +24,7 @@ _LIMITS = {name: SETTINGS[name] for name in _MOTION} | {
     "landing_s": Setting("landing_s", "s", 0, 1e6, "Time from the altitude to the ground"),
     "battery_floor": Setting("battery_floor", "", 0, 1, "Where a simulated battery stops falling"),
 }
+_CHOICES = {"projection": tuple(PROJECTIONS), "battery_alarm": (True, False)}
 
 
 def read_autopilot_limits(text: str) -> dict[str, Any]:
@@ -33,8 +34,12 @@ def read_autopilot_limits(text: str) -> dict[str, Any]:
     except (ValueError, AttributeError, RecursionError) as error:
         raise InputError("expected a JSON object") from error
     numbers = {key: kind.parse(given[key], key) for key, kind in _LIMITS.items() if key in given}
+    for key, choices in _CHOICES.items():
+        if key in given and given[key] not in choices:
+            raise InputError(f"{key}: expected {' or '.join(map(json.dumps, choices))}")
+    chosen = {key: given[key] for key in _CHOICES if key in given}
     shapes = {key: given[key] for key in ("fence", "keep_out") if key in given}
-    return numbers | read_site(shapes, None)
+    return numbers | chosen | read_site(shapes, None)
 
 
 class Site:

@@ -21,6 +21,7 @@ class Autopilot:
     """One autopilot's modes, start-up order and parameters."""
 
     name: str
+    projection: str  # its map, one of `geodesy.PROJECTIONS`
     our_mode: Mode
     hold_mode: Mode
     land_mode: Mode
@@ -53,6 +54,7 @@ _PX4_MODE_NAMES = {
 
 PX4 = Autopilot(
     name="PX4",
+    projection="px4",
     our_mode=_px4_mode(6),
     hold_mode=_px4_mode(4, 3),
     land_mode=_px4_mode(4, 6),
@@ -81,6 +83,7 @@ PX4 = Autopilot(
 
 ARDUCOPTER = Autopilot(
     name="ArduCopter",
+    projection="ardupilot",
     our_mode=Mode(4, (4, 0)),
     # Brake ignores the sticks. Loiter would descend on a throttle stick that was left low.
     hold_mode=Mode(17, (17, 0)),

@@ -15,14 +15,13 @@ from uav_ao_planner.model.airspace.outlines import checked_outline, is_convex
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.vehicles.mavlink.autopilots import PX4
+from uav_ao_planner.model.geodesy import Origin, projected, to_local_m
 from uav_ao_planner.vehicles.mavlink.parameters import Parameter, Parameters
-from uav_ao_planner.vehicles.mavlink.telemetry import GlobalOrigin, Telemetry
+from uav_ao_planner.vehicles.mavlink.telemetry import Telemetry
 
 _POLYGON_IN, _POLYGON_OUT, _CIRCLE_IN, _CIRCLE_OUT = 5001, 5002, 5003, 5004  # MAV_CMD_NAV_FENCE_*
 _CEILING, _RADIUS, _SHAPES, _FLOOR = 1, 2, 4, 8  # ArduCopter's FENCE_TYPE
 _ANY_INCLUSION = 2  # of its FENCE_OPTIONS
-_PX4_EARTH_M, _ARDUPILOT_EARTH_M = 6_371_000.0, 6_378_100.0
 _CIRCLE_CORNERS = 72
 
 
@@ -78,7 +77,8 @@ class Geofence:
 
 def read_geofence(items: list[Any], parameters: Parameters, telemetry: Telemetry) -> Geofence:
     """Place the fence's mission items, and the limits about home that parameters set."""
-    value, is_px4 = parameters.value, telemetry.autopilot is PX4
+    assert telemetry.autopilot is not None
+    value, projection = parameters.value, telemetry.autopilot.projection
     on = value("fence_on", 1) or value("fence_automatic") or telemetry.fence_enabled
     kinds = int(value("fence_types", _CEILING | _RADIUS | _SHAPES)) if on else 0
     items = items if kinds & _SHAPES else []
@@ -93,7 +93,7 @@ def read_geofence(items: list[Any], parameters: Parameters, telemetry: Telemetry
             return Geofence(missing="home")
         home_m = np.zeros(3)
 
-    regions = list(_regions(items, origin, is_px4)) if origin else []
+    regions = list(_regions(items, projected(Origin(*origin[:2]), projection))) if origin else []
     inclusions = [region for region in regions if region.inside]
     home = (float(home_m[0]), float(home_m[1]))
     if int(value("fence_options")) & _ANY_INCLUSION:  # keep to the one that we start in
@@ -133,10 +133,10 @@ def _cut_m(corners_m: Array, beyond_m: Array) -> Array:
     return np.stack([corners_m, crossings_m], axis=1)[np.c_[beyond_m <= 0, crosses]]
 
 
-def _regions(items: list[Any], origin: GlobalOrigin, is_px4: bool) -> Iterator[Region]:
+def _regions(items: list[Any], origin: Origin) -> Iterator[Region]:
     corners: list[tuple[float, float]] = []
     for item in items:
-        point_m = _local_m(item.x / 1e7, item.y / 1e7, origin, is_px4)
+        point_m = tuple(to_local_m(np.array([[item.x, item.y]]) / 1e7, origin)[0].tolist())
         inside = item.command in (_POLYGON_IN, _CIRCLE_IN)
         name = "fence" if inside else "exclusion zone"
         if item.command in (_CIRCLE_IN, _CIRCLE_OUT) and 0 < item.param1 < math.inf:
@@ -146,17 +146,3 @@ def _regions(items: list[Any], origin: GlobalOrigin, is_px4: bool) -> Iterator[R
             if len(corners) >= item.param1:
                 yield Region(inside, tuple(corners), 0.0, name)
                 corners = []
-
-
-def _local_m(lat: float, lon: float, origin: GlobalOrigin, is_px4: bool) -> tuple[float, float]:
-    """Each autopilot has a map of its own, which is metres off WGS 84's at a kilometre."""
-    lat0, lat1 = math.radians(origin.lat), math.radians(lat)
-    east = math.radians(math.remainder(lon - origin.lon, 360))
-    if not is_px4:
-        x, y = east * math.cos((lat0 + lat1) / 2), lat1 - lat0
-        return x * _ARDUPILOT_EARTH_M, y * _ARDUPILOT_EARTH_M
-    x = math.cos(lat1) * math.sin(east)
-    y = math.cos(lat0) * math.sin(lat1) - math.sin(lat0) * math.cos(lat1) * math.cos(east)
-    sine = min(math.hypot(x, y), 1.0)
-    scale_m = _PX4_EARTH_M * (math.asin(sine) / sine if sine else 1.0)
-    return x * scale_m, y * scale_m

@@ -99,7 +99,7 @@ def limits_for_planner(survey: Survey, ours: Bounds, altitude_m: float | None) -
     """Return the contents of `autopilot_limits`: metres of the odometry, seconds of the plan."""
     telemetry, geofence = survey.telemetry, survey.geofence
     pace = telemetry.pace.value
-    limits = dict(geofence.scenario_keys)
+    limits = {"projection": survey.autopilot.projection, **geofence.scenario_keys}
     if geofence.ceiling:
         limits["ceiling_m"] = round(geofence.ceiling.value, 2)
     for key, our_value, power in zip(BOUND_KEYS, ours, (1, 2, 1, 1), strict=True):
