@@ -18,6 +18,7 @@ mav = pytest.importorskip(
 
 SET_MODE, ARM, TAKEOFF = 176, 400, 22
 ORIGIN_ID, HOME_ID = mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN, mav.MAVLINK_MSG_ID_HOME_POSITION
+FLIGHT_ID = mav.MAVLINK_MSG_ID_FLIGHT_INFORMATION
 LANDING_MPS = 2.0
 
 
@@ -28,7 +29,8 @@ class ScriptedAutopilot:
 
     def __init__(self, port, system, mode, parameters):
         self.position_m, self.velocity_mps = np.array([20.0, -5.0, 1.5]), np.zeros(3)
-        self.home_m = self.position_m.copy()
+        self.home_m = np.array([20.0, -5.0, 3.0])  # from its boot, and the estimate has drifted
+        self.armed_s = 0.0
         self.mode, self.armed, self.landed, self.failsafe = mode, False, True, False
         self.vehicle_type = mav.MAV_TYPE_QUADROTOR
         self.origin = (-353632610, 1491652300, 584000)
@@ -51,6 +53,16 @@ class ScriptedAutopilot:
     @property
     def height_m(self):
         return self._ground_m - self.position_m[2]
+
+    def fly_by_hand(self, height_m):
+        self.armed, self.landed, self.armed_s = True, False, self.time_s
+        self.home_m = np.append(self.position_m[:2], self._ground_m)
+        self.position_m[2] = self._ground_m - height_m
+
+    def carry_up(self, height_m):
+        """To higher ground, where the autopilot then sets its home."""
+        self._ground_m -= height_m
+        self.position_m[2] = self.home_m[2] = self._ground_m
 
     def set_fence(self, **shapes):
         """Take shapes in east and north metres, as `fence_items` does."""
@@ -116,6 +128,8 @@ class ScriptedAutopilot:
             self.mav.battery_status_send(0, 0, 0, 0, cells_mv, *rest)
         elif message_id == ORIGIN_ID:
             self.mav.gps_global_origin_send(*self.origin)
+        elif message_id == FLIGHT_ID:
+            self.mav.flight_information_send(boot_ms, round(self.armed_s * 1e6), 0, 0)
         elif message_id == HOME_ID:
             self.mav.home_position_send(*self.origin, *self.home_m, [1, 0, 0, 0], 0, 0, 0)
 

@@ -32,8 +32,8 @@ class ScriptedCopter(ScriptedAutopilot):
         self._takeoff_to_m = None
 
     def fly_by_hand(self, height_m):
-        self.mode, self.armed, self.landed = LOITER, True, False
-        self.position_m[2] = self._ground_m - height_m
+        super().fly_by_hand(height_m)
+        self.mode = LOITER
 
     def _fly(self, step_s):
         lapsed = self.time_s - self._setpoint_s > self.parameters.get("GUID_TIMEOUT", 3)

@@ -57,10 +57,6 @@ class ScriptedPx4(ScriptedAutopilot):
         self.failing = []  # each is an event's name, its level, and further arguments
         self.open_file = None
 
-    def fly_by_hand(self, height_m):
-        self.armed, self.landed = True, False
-        self.position_m[2] = self._ground_m - height_m
-
     def event(self, name, level, arguments=b""):
         number = 1 << 24 | list(EVENTS).index(name)
         payload = struct.pack("<I8xB40s", number, level, arguments).rstrip(b"\0")

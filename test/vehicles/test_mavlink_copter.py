@@ -24,8 +24,8 @@ def test_it_only_listens_until_it_is_asked_to_fly(rig):
     rig.run(15)
     assert rig.status == ("standby", "ready; call engage to fly")
     assert rig.copter.commands == rig.copter.setpoints == []
-    assert rig.bridge.telemetry.motion.position_m == pytest.approx([-5, 20, -1.5])
-    assert rig.bridge.telemetry.origin == pytest.approx((-35.363261, 149.16523, 584))
+    assert rig.bridge.telemetry.motion.position_m == pytest.approx([-5, 20, 0])
+    assert rig.bridge.telemetry.origin == pytest.approx((-35.363261, 149.16523, 582.5))
     heartbeat = rig.copter.heartbeats[-1]
     assert (heartbeat.get_srcSystem(), heartbeat.type) == (7, mav.MAV_TYPE_ONBOARD_CONTROLLER)
 
@@ -51,7 +51,7 @@ def test_guided_then_arm_then_take_off_and_wait_then_stream(make_rig):
     rig.run(4)
     assert len(rig.copter.setpoints) - before >= 4 * 20
     east, north, up = rig.target_m
-    assert rig.copter.position_m == pytest.approx([north, east, -up], abs=0.01)
+    assert rig.copter.position_m == pytest.approx([north, east, 1.5 - up], abs=0.01)
     assert rig.copter.velocity_mps == pytest.approx([2, 6, -0.5])
     last = rig.copter.setpoints[-1]
     assert last.type_mask == 3072 - 1024  # the wiki's position, velocity, acceleration; and yaw
@@ -193,7 +193,7 @@ def test_a_setpoint_that_jumps_away_is_not_chased(rig):
     rig.target_m[0] += 300
     rig.run(3)
     assert rig.status.state == "holding"
-    assert rig.copter.position_m == pytest.approx([20, -5, -4])
+    assert rig.copter.position_m == pytest.approx([20, -5, 1.5 - 4])
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, 1e39])

@@ -38,7 +38,7 @@ def assert_within_limits(rig, first=0):
 
 @pytest.mark.parametrize(("above_m", "east_mps"), [(7, 0), (-7, 0), (0, 5)])
 def test_a_setpoint_that_is_elsewhere_or_moving_is_joined_within_the_limits(rig, above_m, east_mps):
-    rig.copter.fly_by_hand(11.5)
+    rig.copter.fly_by_hand(10)
     rig.target_m[2] = 10 + above_m
     assert rig.engage() == ""
     while not rig.copter.setpoints or rig.status.state != "following":
@@ -225,10 +225,8 @@ def test_it_lands_at_rest_over_home_and_can_fly_again(rig):
     assert (rig.copter.armed, rig.copter.commands.count(ARM)) == (False, 1)
     rig.assert_silent()
 
-    assert rig.engage() == ""
-    rig.run_until("following")
-    rig.run(4)  # the planner's word is still the old one
     rig.bridge.is_home = False
+    assert rig.engage() == ""
     rig.run(10)
     assert rig.status.state == "following"
 

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.vehicles.mavlink import preflight
 from uav_ao_planner.vehicles.mavlink.control import LANDED, Engagement, State
+from uav_ao_planner.vehicles.mavlink.drag import Air
+from uav_ao_planner.vehicles.mavlink.ground import Departure
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.preflight import Course
 from uav_ao_planner.vehicles.mavlink.stream import Bounds, Stream
@@ -28,8 +30,6 @@ _MEMORY_S = 30.0
 _SPARSE_MEMORY_S = 2.0
 # Land mode comes down wherever it begins. In metres and m/s: what we wait for, and what will do.
 _SETTLED, _OVER_HOME, _SETTLING_S = (0.7, 0.4), (5.0, 1.0), 8.0
-# A planner that still says `home` from the last sortie needs a moment to see the next one begin.
-_NEW_SORTIE_S = 6.0
 
 
 class Status(NamedTuple):
@@ -54,10 +54,12 @@ class Bridge:
         self.limits: Mapping[str, float | None] = {}  # our own LIMITS; None for no limit
         self.course: Course | None = None  # the newest plan
         self.is_home = False  # the planner's word that the vehicle is over home, and should land
+        self.bar = ""  # the planner's reason why no take-off may begin
+        self.auto_engage = auto_engage  # engage as soon as possible, once
         self._link = Link(address, target_system)
         self._stream = Stream()
         self._takeoff_height_m = takeoff_height_m
-        self._auto_engage = auto_engage
+        self._time_s = -math.inf  # of the last update
         self._survey: Survey | None = None
         self._engagement: Engagement | None = None
         self._excess: dict[str, tuple[float, float]] = {}  # when a setpoint broke a limit, and how
@@ -74,6 +76,31 @@ class Bridge:
         """Whether we have control, or are taking it."""
         return self._engagement is not None and self._engagement.state is not State.RELEASED
 
+    @property
+    def aloft(self) -> bool | None:
+        """Whether the vehicle is armed, or about to be by us. None while there is no link."""
+        if not self.telemetry.connected(self._time_s):
+            return None
+        return self.telemetry.armed or self.engaged
+
+    @property
+    def battery_is_low(self) -> bool:
+        """Whether the autopilot says so, which it can without knowing the charge."""
+        return bool(self.telemetry.battery_alarm)
+
+    @property
+    def air(self) -> Air | None:
+        """The wind and the top airspeed by the plan's clock, once this flight has shown them."""
+        return None
+
+    def departure(self, time_s: float) -> Departure | None:
+        """Return how this flight began, or None while disarmed or while that is not known."""
+        return self.telemetry.departure(time_s)
+
+    def drain_notes(self) -> list[str]:
+        """Return the new lines for the log that are no warnings."""
+        return self.telemetry.ground.drain_notes()
+
     def offer(self, setpoint: Setpoint, time_s: float) -> None:
         """Take the follower's newest setpoint, or raise InputError for one no vehicle can fly."""
         self._stream.offer(setpoint, time_s)
@@ -89,13 +116,13 @@ class Bridge:
 
         `plan_time_s` is the clock that the plan is flown by, if that is another.
         """
-        telemetry, reboots = self.telemetry, self.telemetry.reboots
+        telemetry, reboots, self._time_s = self.telemetry, self.telemetry.reboots, time_s
         if self._engagement:
             self._engagement.check_link(time_s)
         for message in self._link.poll(time_s):
             telemetry.take(message, time_s, time_s if plan_time_s is None else plan_time_s)
             # A bridge that restarts in flight cannot know who has had control meanwhile.
-            self._auto_engage &= not telemetry.armed
+            self.auto_engage &= not telemetry.armed
             if survey := self._current_survey():
                 survey.take(message, time_s)
             if self._engagement:
@@ -106,7 +133,7 @@ class Bridge:
         telemetry.ask(self._link, time_s)
         if self._survey and telemetry.connected(time_s):
             self._survey.ask(time_s, self.engaged)
-        if self._auto_engage:
+        if self.auto_engage:
             self.engage(time_s, _AUTO_PATIENCE_S)
         if self._engagement:
             # The plan, or a change of the fence, may reach us just after `engage`.
@@ -124,7 +151,7 @@ class Bridge:
         if obstacle := self._obstacle(time_s):
             return obstacle
         assert self._survey is not None
-        self._auto_engage = False
+        self.auto_engage = False
         self._engagement = Engagement(
             self._link, self._survey, self._stream, time_s, self._takeoff_height_m, patience_s
         )
@@ -132,8 +159,8 @@ class Bridge:
 
     def release(self) -> bool:
         """Hand the vehicle to the autopilot's hold mode. Return whether it was ours to give."""
-        had_any = self.engaged or self._auto_engage
-        self._auto_engage = False
+        had_any = self.engaged or self.auto_engage
+        self.auto_engage = False
         if self._engagement:
             self._engagement.release("release was called", to_hold_mode=True)
         return had_any
@@ -170,6 +197,7 @@ class Bridge:
         found = ["a failsafe is active"] if telemetry.failsafe else []
         if telemetry.battery_alarm:
             found.append(f"the battery is {telemetry.battery_alarm}")
+        found += telemetry.ground.doubts
         if telemetry.fence_breached:
             found.append("the autopilot's fence is breached")
         if telemetry.armed or not survey.reports.refusal:  # or else the refusal gives them
@@ -229,8 +257,8 @@ class Bridge:
         return Bounds(speed * pace, accel * pace**2, climb * pace, descent * pace)
 
     def _should_land(self, engagement: Engagement, time_s: float) -> bool:
-        motion, flown_s = self.telemetry.motion, time_s - engagement.flying_since_s
-        if not (self.is_home and engagement.flying and flown_s > _NEW_SORTIE_S):
+        motion = self.telemetry.motion
+        if not (self.is_home and engagement.flying):
             self._home_since_s = math.inf
             return False
         self._home_since_s = min(self._home_since_s, time_s)
@@ -280,6 +308,8 @@ class Bridge:
             return f"the autopilot would not arm: {refusal}"
         if missing := survey.geofence.missing:
             return f"the autopilot has a fence, but has not given its {missing}"
+        if self.bar and telemetry.on_ground:
+            return self.bar
         # In the air we can hold until the plan comes by; we do not take off for one that is far.
         vehicle = telemetry.motion if telemetry.on_ground else None
         return self._conflict(survey) or self._stream.obstacle(vehicle, time_s)

@@ -62,7 +62,7 @@ class Engagement:
         self.state = State.PRIMING
         self.reason = ""  # why it was released
         self._released_s = math.inf
-        self.flying_since_s = math.inf
+        self._flying_since_s = math.inf
         self._link, self._telemetry, self._stream = link, telemetry, stream
         self._survey, self._autopilot = survey, survey.autopilot
         self._takeoff_height_m = takeoff_height_m
@@ -120,7 +120,7 @@ class Engagement:
             if reason := self._takeover():
                 self._let_go(reason, stop=False)
         elif kind == "EVENT":
-            if self.flying and self._survey.reports.failsafe_acted_s >= self.flying_since_s:
+            if self.flying and self._survey.reports.failsafe_acted_s >= self._flying_since_s:
                 self._let_go("a failsafe took over", stop=False)
         elif kind == "COMMAND_ACK":
             if message.command == self._command[0] and self._link.is_ours(message):
@@ -176,6 +176,8 @@ class Engagement:
 
     @property
     def _streaming(self) -> bool:
+        if self._telemetry.ground.height_m is None:
+            return False
         if self.state is State.LANDING:
             return self._mode == self._autopilot.our_mode.custom_mode
         return self.flying or (self._autopilot.streams_first and self.state is not State.RELEASED)
@@ -188,6 +190,7 @@ class Engagement:
             top_mps = max(bounds.speed_mps, math.hypot(*velocity[:2]))
             final_mps = bounded(velocity[:2] + accel[:2] * coast_s, top_mps)
             accel = np.append((final_mps - velocity[:2]) / coast_s, accel[2])
+        position = position + np.array([0.0, 0.0, self._telemetry.ground_m])
         self._link.send_setpoint(Setpoint(position, velocity / pace, accel / pace**2, yaw_rad))
 
     def _takeover(self) -> str:
@@ -207,7 +210,7 @@ class Engagement:
             return (
                 f"{'a failsafe' if now.failsafe else 'a pilot or failsafe'} chose {now.mode_name}"
             )
-        if now.failsafe and not (self._in_failsafe or self.flying_since_s < math.inf):
+        if now.failsafe and not (self._in_failsafe or self._flying_since_s < math.inf):
             return "a failsafe began during the start-up"
         if now.armed and not self._armed:
             self._armed_s = self._time_s
@@ -273,7 +276,7 @@ class Engagement:
             self._ask(State.TAKING_OFF, time_s, mavlink.MAV_CMD_NAV_TAKEOFF, *parameters)
 
     def _fly(self, time_s: float) -> None:
-        self.state, self._command, self.flying_since_s = State.HOLDING, (0, ()), time_s
+        self.state, self._command, self._flying_since_s = State.HOLDING, (0, ()), time_s
         self._stream.hold(self._motion, time_s, "starting")
         self._sent_s = time_s - _SETPOINT_PERIOD_S * 2
 

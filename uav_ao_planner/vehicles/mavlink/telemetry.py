@@ -11,6 +11,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.vehicles.mavlink.autopilots import ARDUCOPTER, Autopilot, identify
 from uav_ao_planner.vehicles.mavlink.clock import Pace
 from uav_ao_planner.vehicles.mavlink.frames import Motion, motion_from_ned, swap_enu_ned
+from uav_ao_planner.vehicles.mavlink.ground import Departure, Ground
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 
@@ -32,11 +33,11 @@ _SPARSE_GAP_S, _SPARSE_GAPS = 0.09, 3
 _REBOOT_S = 2.0  # further back than a datagram is ever late
 _JUMP_M, _JUMP_TRAVEL_S = 2.0, 0.3
 _BATTERY_ALARMS = {2: "low", 3: "critically low", 4: "nearly empty"}  # MAV_BATTERY_CHARGE_STATE
-_HOME_MOVE_M = 0.5  # on the ground, home wanders with the estimate
+_WANDER_M = 0.5  # home and the ground wander with the estimate, and that is no news
 
 
 class GlobalOrigin(NamedTuple):
-    """Where the autopilot's local x = y = z = 0 is."""
+    """Where x = y = z = 0 is: the estimator's origin, at the height of the ground."""
 
     lat: float
     lon: float
@@ -59,19 +60,24 @@ class Jump(NamedTuple):
 
 
 class Telemetry:
-    """The autopilot's latest state. Everything but `connected` means nothing until that is true."""
+    """The autopilot's latest state. Everything but `connected` means nothing until that is true.
+
+    Heights count from the ground at take-off, which is at `ground_m` for the autopilot.
+    """
 
     def __init__(self) -> None:
         self.autopilot: Autopilot | None = None
         self.mode = 0
         self.armed = False
         self.motion: Motion | None = None  # its velocity is by the plan's clock
+        self.ground = Ground()
         self.connections = 0  # counts each return of the link, and each reboot
         self.reboots = 0
         self.heard_s = -math.inf
         self._status = mavlink.MAV_STATE_UNINIT
         self._simulated = False
         self._attitude: Any = None
+        self._estimate: Motion | None = None  # `motion`, from the estimator's zero
         self._heartbeat_s = self._attitude_s = self._motion_s = self._boot_s = -math.inf
         self._forget()
 
@@ -79,6 +85,8 @@ class Telemetry:
         self.landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
         self.origin: GlobalOrigin | None = None
         self.home_m: Array | None = None
+        self._given_origin: GlobalOrigin | None = None
+        self._given_home_m: Array | None = None
         self.above_home_m, self.above_home_s = 0.0, -math.inf
         self.battery: Battery | None = None
         self.battery_alarm = ""
@@ -98,6 +106,19 @@ class Telemetry:
         """Whether `motion` is fresh."""
         return time_s - self._motion_s <= _MOTION_TIMEOUT_S
 
+    def departure(self, time_s: float) -> Departure | None:
+        """Return how this flight began, or None while that is not known or there is no flight."""
+        place_m, left_boot_s = self.ground.place_m, self.ground.left_boot_s
+        if not (self.armed and self.connected(time_s)) or place_m is None or left_boot_s is None:
+            return None
+        flown_s = (self._boot_s - left_boot_s) / self.pace.value + time_s - self._motion_s
+        return Departure(flown_s, place_m) if math.isfinite(flown_s) else None
+
+    @property
+    def ground_m(self) -> float:
+        """The height of our z = 0 over the estimator's."""
+        return self.ground.height_m or 0.0
+
     @property
     def failsafe(self) -> bool:
         """Whether a failsafe is active, be it one that only warns."""
@@ -112,7 +133,8 @@ class Telemetry:
     @property
     def on_ground(self) -> bool:
         """ArduCopter reports standby until it has lifted off."""
-        return not self.armed or self._status == mavlink.MAV_STATE_STANDBY
+        landed = self.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+        return not self.armed or landed or self._status == mavlink.MAV_STATE_STANDBY
 
     @property
     def mode_name(self) -> str:
@@ -127,7 +149,11 @@ class Telemetry:
         elif kind == "ATTITUDE":
             self._take_attitude(message, time_s, plan_time_s)
         elif kind == "LOCAL_POSITION_NED" and time_s - self._attitude_s <= _MOTION_TIMEOUT_S:
-            self._take_position(message, time_s)
+            if self.connected(time_s):  # or else we cannot tell whether it is on the ground
+                self._take_position(message, time_s)
+        elif kind == "FLIGHT_INFORMATION":
+            # Whatever its name says, both autopilots count this from their boot.
+            self.ground.take_arming_time(message.arming_time_utc / 1e6, message.time_boot_ms / 1e3)
         elif kind == "EXTENDED_SYS_STATE":
             self.landed_state = message.landed_state
         elif kind == "GLOBAL_POSITION_INT":
@@ -142,12 +168,13 @@ class Telemetry:
         elif kind == "GPS_GLOBAL_ORIGIN":
             lat, lon = message.latitude / 1e7, message.longitude / 1e7
             if (lat or lon) and abs(lat) <= 90 and abs(lon) <= 180:
-                self.origin = GlobalOrigin(lat, lon, message.altitude / 1e3)
+                self._given_origin = GlobalOrigin(lat, lon, message.altitude / 1e3)
+                self._place_origin_and_home()
         elif kind == "HOME_POSITION":
             home_m = swap_enu_ned((message.x, message.y, message.z))
-            moved = self.home_m is None or math.dist(home_m, self.home_m) > _HOME_MOVE_M
-            if moved and np.isfinite(home_m).all():
-                self.home_m = home_m
+            if np.isfinite(home_m).all():
+                self._given_home_m = home_m
+                self._place_origin_and_home()
 
     def ask(self, link: Link, time_s: float) -> None:
         """Request the streams, the origin and home. None of this moves the vehicle."""
@@ -165,21 +192,33 @@ class Telemetry:
                 rates_hz[_id("POSITION_TARGET_LOCAL_NED")] = _TARGET_RATE_HZ
         for message_id, rate_hz in rates_hz.items():
             link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
-        places = {"GPS_GLOBAL_ORIGIN": self.origin, "HOME_POSITION": self.home_m}
+        places = {"GPS_GLOBAL_ORIGIN": self._given_origin, "HOME_POSITION": self._given_home_m}
         names = [name for name, place in places.items() if everything or place is None]
+        if self.armed and self.ground.left_boot_s is None:
+            names.append("FLIGHT_INFORMATION")
         for name in names:
             link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, _id(name))
         if rates_hz or names:
             self._asked_missing_s = time_s
 
     def _take_heartbeat(self, message: Any, time_s: float) -> None:
+        armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        watched = self.connected(time_s) and self.located(time_s)
+        if not armed:
+            if self._estimate and watched:
+                self.ground.stand(self._estimate.position_m, self._boot_s, sure=True)
+        elif not self.armed:
+            if watched:
+                self.ground.leave()
+            else:
+                self.ground, self._motion_s = Ground(), -math.inf
         if not self.connected(time_s):
             self.connections += 1
             self._forget()
         self._heartbeat_s = time_s
         self.autopilot = identify(message.autopilot, message.type)
         self.mode = message.custom_mode
-        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        self.armed = armed
         self._simulated = bool(message.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
         self._status = message.system_status
 
@@ -187,7 +226,7 @@ class Telemetry:
         boot_s = message.time_boot_ms / 1e3
         if self._attitude and boot_s < self._attitude.time_boot_ms / 1e3 - _REBOOT_S:
             self.reboots, self.connections = self.reboots + 1, self.connections + 1
-            self._motion_s = -math.inf
+            self.ground, self._motion_s = Ground(), -math.inf
             self._forget()
         self._attitude, self._attitude_s = message, time_s
         self.pace.take(plan_time_s, boot_s)
@@ -202,16 +241,43 @@ class Telemetry:
         ]
         if not all(math.isfinite(value) for vector in vectors for value in vector):
             return
-        motion, boot_s = motion_from_ned(*vectors), message.time_boot_ms / 1e3
-        if self.motion and self.located(time_s) and (gap_s := boot_s - self._boot_s) > 0:
-            self._sparse_gaps = self._sparse_gaps + 1 if gap_s > _SPARSE_GAP_S else 0
-            if self._sparse_gaps >= _SPARSE_GAPS:
-                self.sparse_s = time_s
-            mean_mps = (motion.velocity_mps + self.motion.velocity_mps) / (2 * pace)
-            miss_m = math.dist(motion.position_m, self.motion.position_m + mean_mps * gap_s)
-            if miss_m > _JUMP_M + _JUMP_TRAVEL_S * math.hypot(*mean_mps):
-                self.jump = Jump(time_s, miss_m)
-        self.motion, self._motion_s, self._boot_s = motion, time_s, boot_s
+        estimate, boot_s = motion_from_ned(*vectors), message.time_boot_ms / 1e3
+        if self.armed:
+            self.ground.recover(self._given_home_m, time_s)
+        else:
+            self.ground.stand(estimate.position_m, boot_s)
+        if self.ground.height_m is None:
+            return
+        if self._estimate and self.located(time_s) and (gap_s := boot_s - self._boot_s) > 0:
+            self._judge_step(self._estimate, estimate, gap_s, time_s)
+        self._estimate, self._motion_s, self._boot_s = estimate, time_s, boot_s
+        self.motion = estimate._replace(position_m=self._above_ground_m(estimate.position_m))
+        self._place_origin_and_home()
+
+    def _judge_step(self, old: Motion, new: Motion, gap_s: float, time_s: float) -> None:
+        self._sparse_gaps = self._sparse_gaps + 1 if gap_s > _SPARSE_GAP_S else 0
+        if self._sparse_gaps >= _SPARSE_GAPS:
+            self.sparse_s = time_s
+        mean_mps = (old.velocity_mps + new.velocity_mps) / (2 * self.pace.value)
+        slip_m = new.position_m - old.position_m - mean_mps * gap_s
+        miss_m = math.hypot(*(slip_m if self.armed else slip_m[:2]))  # the ground takes up the rest
+        if miss_m > _JUMP_M + _JUMP_TRAVEL_S * math.hypot(*mean_mps):
+            self.jump = Jump(time_s, miss_m)
+
+    def _above_ground_m(self, position_m: Array) -> Array:
+        return position_m - np.array([0.0, 0.0, self.ground_m])
+
+    def _place_origin_and_home(self) -> None:
+        if self.ground.height_m is None:
+            return
+        if given := self._given_origin:
+            old, new = self.origin, given._replace(altitude_m=given.altitude_m + self.ground_m)
+            if not old or old[:2] != new[:2] or abs(old.altitude_m - new.altitude_m) > _WANDER_M:
+                self.origin = new
+        if self._given_home_m is not None:
+            home_m = self._above_ground_m(self._given_home_m)
+            if self.home_m is None or math.dist(home_m, self.home_m) > _WANDER_M:
+                self.home_m = home_m
 
     def _take_status(self, message: Any) -> None:
         enabled = message.onboard_control_sensors_enabled & mavlink.MAV_SYS_STATUS_GEOFENCE
