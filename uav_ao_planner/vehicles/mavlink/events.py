@@ -21,6 +21,29 @@ _PLACEHOLDER = re.compile(r"\{(\d+)(?::\.?(\d)?)?([^}]*)\}")  # such as {2}, {1m
 _TAG = re.compile(r"</?\w[^>]*>|\\")
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, struct.error, lzma.LZMAError)
 
+ARMING_SUMMARY = "commander_arming_check_summary"
+
+
+def event_id(name: str) -> int:
+    """Return the number of one of PX4's own events: its component over a 24-bit FNV-1a hash."""
+    digest = 0x811C9DC5
+    for byte in name.encode():
+        digest = (digest ^ byte) * 0x01000193 & 0xFFFFFF
+    return 1 << 24 | digest
+
+
+# The one event that we cannot do without: it alone tells which modes would arm.
+_ALWAYS_KNOWN: dict[int, tuple[str, dict[str, Any]]] = {
+    event_id(ARMING_SUMMARY): (
+        "arming_check",
+        {
+            "name": ARMING_SUMMARY,
+            "message": "",
+            "arguments": [{"type": "uint8_t"}, *[{"type": "uint32_t"}] * 4],
+        },
+    )
+}
+
 
 class Reading(NamedTuple):
     """An event, decoded. The name and the group are blank if the dictionary lacks it."""
@@ -53,7 +76,7 @@ class Dictionary:
     def read(self, event: Event) -> Reading:
         """Decode an event as far as can be done."""
         try:
-            group, entry = self._events[event.id]
+            group, entry = self._events.get(event.id) or _ALWAYS_KNOWN[event.id]
             types = [argument["type"].split("::")[-1] for argument in entry.get("arguments", [])]
             codes = [_CODES.get(name) or _CODES[self._enums[name]["type"]] for name in types]
             values = struct.unpack_from("<" + "".join(codes), event.arguments)

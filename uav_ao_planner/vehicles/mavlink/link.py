@@ -18,6 +18,8 @@ _TCP_SILENCE_S = 5.0
 # A flood must not starve the setpoint stream.
 _MAX_READS = 200
 _FAST_BAUD = 460_800
+# The last of MAVLink's four onboard computers. MAVROS is the first, and would get our answers.
+_COMPONENT = 194
 
 # A set bit of a setpoint's mask means "ignore".
 _NO_POSITION, NO_VELOCITY, _NO_ACCEL = 0b111, 0b111 << 3, 0b111 << 6
@@ -33,9 +35,7 @@ class Link:
         self._system = target_system
         self._component = 0
         self._transport: Transport | None = None
-        self._encoder = mavlink.MAVLink(
-            self, target_system or 1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
-        )
+        self._encoder = mavlink.MAVLink(self, target_system or 1, _COMPONENT)
         self._decoder: Any = None
         self._opened_s = self._heard_s = self._heartbeat_s = -math.inf
 

@@ -8,11 +8,14 @@ from typing import Any
 
 from uav_ao_planner.vehicles.mavlink.autopilots import PX4, Autopilot
 from uav_ao_planner.vehicles.mavlink.downloads import Download, file_bytes
-from uav_ao_planner.vehicles.mavlink.events import DICTIONARY_PATH, Dictionary
+from uav_ao_planner.vehicles.mavlink.events import ARMING_SUMMARY, DICTIONARY_PATH, Dictionary
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.protocol import Event, mavlink
 
 _CHECK_PERIOD_S = 5.0
+# PX4 has one file session, which it frees after 10 s of silence. The wait doubles with each
+# failure, since some boards have no dictionary.
+_DICTIONARY_RETRY_S = 12.0
 _CHUNK_CHARACTERS = 50
 _MEMORY = 50
 _RELATED_S = 2.0
@@ -24,6 +27,7 @@ _FAILSAFE_EVENTS = {
     for ending in ("", "_generic", "_hold", "_generic_hold", "_autopilot_disengaged")
 }
 _NO_TRANSMITTER = "check_modes_manual_control"  # said of all modes, though ours needs none
+_NO_STATION = "check_rc_dl_no_dllink"  # an error where it bars arming, and otherwise mere news
 _HAS_POSITION = 8 | 16  # of EKF_STATUS_REPORT: relative, absolute
 
 
@@ -32,8 +36,11 @@ class Reports:
 
     def __init__(self, autopilot: Autopilot, link: Link) -> None:
         self.failsafe_acted_s = -math.inf  # by PX4's events; a heartbeat can miss a short one
+        self.settled = autopilot is not PX4  # whether the first try for the dictionary is over
         self._link = link
-        self._download = Download(link, file_bytes(DICTIONARY_PATH)) if autopilot is PX4 else None
+        self._download: Download[bytes] | None = None
+        self._download_due_s = math.inf if self.settled else -math.inf
+        self._retry_s = _DICTIONARY_RETRY_S
         self._dictionary = Dictionary()
         self._unread: deque[Event] = deque(maxlen=_MEMORY)
         self._news: list[str] = []
@@ -41,15 +48,11 @@ class Reports:
         self._chunks = ""
         self._failing: dict[str, bool] = {}  # each check that fails, and whether it bars arming
         self._earlier: dict[str, bool] = {}  # those of the round before, until this one is whole
+        self._minor: list[str] = []  # those of this round that are under the level of an error
         self._passes: bool | None = None  # in the present mode
         self._passes_for_us: bool | None = None  # by PX4's events
         self._has_position = True
         self._checked_s = -math.inf
-
-    @property
-    def settled(self) -> bool:
-        """Whether PX4's dictionary has come, or never will."""
-        return self._download is None
 
     @property
     def complaints(self) -> list[str]:
@@ -101,17 +104,27 @@ class Reports:
 
     def ask(self, armed: bool, time_s: float) -> None:
         """Fetch the dictionary, and have the autopilot say why it would not arm."""
+        if time_s >= self._download_due_s and not (armed and self.settled):
+            self._download = Download(self._link, file_bytes(DICTIONARY_PATH))
+            self._download_due_s = math.inf
         if self._download:
             self._download.ask(time_s)
             if self._download.over:
-                self._dictionary, self._download = Dictionary(self._download.result), None
-        elif time_s - self._checked_s >= _CHECK_PERIOD_S:
+                self._take_dictionary(Dictionary(self._download.result), time_s)
+        if self.settled and time_s - self._checked_s >= _CHECK_PERIOD_S:
             unheard = bool(self._dictionary) and self._passes_for_us is None
             if unheard or (self.refusal and not armed):
                 self._checked_s = time_s
                 if not self._dictionary:
                     self._begin_checks()
                 self._link.command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
+
+    def _take_dictionary(self, dictionary: Dictionary, time_s: float) -> None:
+        self._dictionary, self._download, self.settled = dictionary, None, True
+        if dictionary:  # have the checks told again, now that we can read them
+            self._passes_for_us, self._checked_s = None, -math.inf
+        else:
+            self._download_due_s, self._retry_s = time_s + self._retry_s, 2 * self._retry_s
 
     def _take_verdict(self, passes: bool) -> None:
         self._passes = passes
@@ -134,26 +147,46 @@ class Reports:
     def _take_event(self, event: Event, time_s: float) -> None:
         name, group, values, text = self._dictionary.read(event)
         serious = (level := event.log_levels & 0xF) <= mavlink.MAV_SEVERITY_WARNING
-        if name == "commander_arming_check_summary":
-            self._begin_checks()
+        if name == ARMING_SUMMARY:
+            if self._dictionary:
+                self._begin_checks()
             self._passes_for_us = bool(values[3] & _TAKEOFF_MODE)
         elif name == "commander_health_summary":
-            self._earlier = {}
+            self._end_checks(time_s)
         elif group in ("arming_check", "health"):
-            # The first argument is the modes concerned. Only the level tells advice from a bar.
-            if serious and values and values[0] & _TAKEOFF_MODE and name != _NO_TRANSMITTER:
-                bars = level <= mavlink.MAV_SEVERITY_ERROR and not self._passes_for_us
-                self._note_failing(text, bars, time_s)
+            if values and values[0] & _TAKEOFF_MODE:  # the modes concerned
+                self._take_check(name, text, level, time_s)
         elif serious and (name or all(text != old for _, old in self._said)):  # a number, once
             self._say(text, time_s)
             if name in _FAILSAFE_EVENTS:
                 self.failsafe_acted_s = time_s
 
+    def _take_check(self, name: str, text: str, level: int, time_s: float) -> None:
+        is_error = level <= mavlink.MAV_SEVERITY_ERROR
+        if name == _NO_TRANSMITTER or (name == _NO_STATION and not is_error):
+            return
+        if name == _NO_STATION:
+            text += " (connect one, or set NAV_DLL_ACT to 0)"
+        if not is_error and len(self._minor) < _MEMORY:
+            self._minor.append(text)
+        if level <= mavlink.MAV_SEVERITY_WARNING:
+            self._note_failing(text, is_error and not self._passes_for_us, time_s)
+
     def _begin_checks(self) -> None:
-        self._earlier, self._failing = self._failing, {}
+        self._earlier, self._failing, self._minor = self._failing, {}, []
+
+    def _end_checks(self, time_s: float) -> None:
+        # PX4 sends advice as if it barred every mode, and a true bar at any level. So the minor
+        # checks are blamed only for a refusal that no error explains.
+        if self._passes_for_us is False and not any(self._failing.values()):
+            for text in self._minor:
+                self._note_failing(text, True, time_s)
+        self._earlier = {}
 
     def _note_failing(self, text: str, bars: bool, time_s: float) -> None:
-        if text not in self._failing and len(self._failing) < _MEMORY:
+        if text in self._failing:
+            self._failing[text] |= bars
+        elif len(self._failing) < _MEMORY:
             self._failing[text] = bars
             if text not in self._earlier:
                 self._say(text, time_s)
