@@ -40,7 +40,7 @@ def course(*corners_m, altitude_m=20.0, speed_mps=8.0):
         (course((29, 20)), "is within 1.5 m of the autopilot's fence"),
         (course((-25, 70)), "crosses the autopilot's exclusion zone"),
         (course((20, -30), (90, -30)), "crosses the autopilot's exclusion zone"),
-        (course((0, 0), altitude_m=38), "ceiling of 38.5"),  # home is 1.5 m under the origin
+        (course((0, 0), altitude_m=38), "ceiling of 38.5"),  # home is 1.5 m under the ground
         (course((0, 0), speed_mps=13), "the plan reaches 13 m/s"),
     ],
 )

@@ -70,10 +70,11 @@ PX4 = Autopilot(
         "landing_slow_below_m": {"MPC_LAND_ALT1": 1},
         "silence_s": {"COM_OF_LOSS_T": 1},
         "silence_action": {"COM_OBL_RC_ACT": 1},
-        "stick_override": {"COM_RC_OVERRIDE": 1},
+        "stick_override": {"COM_RC_OVERRIDE": 1, "MAN_OVERRIDE_SPD": 1},  # the second from 1.18
         "fence_on": {"GF_ACTION": 1},
         "fence_radius_m": {"GF_MAX_HOR_DIST": 1},
         "fence_ceiling_m": {"GF_MAX_VER_DIST": 1},
+        "battery_low_charge": {"BAT_LOW_THR": 1},
         "battery_floor": {"SIM_BAT_MIN_PCT": 0.01},  # only in its simulator
     },
     rates_hz={},
@@ -110,6 +111,12 @@ ARDUCOPTER = Autopilot(
         "fence_radius_m": {"FENCE_RADIUS": 1},
         "fence_ceiling_m": {"FENCE_ALT_MAX": 1},
         "fence_floor_m": {"FENCE_ALT_MIN": 1},
+        "fence_ceiling_datum": {"FENCE_ALT_MAX_TP": 1},  # these two are new in 4.7
+        "fence_floor_datum": {"FENCE_ALT_MIN_TP": 1},
+        "battery_low_v": {"BATT_LOW_VOLT": 1},
+        "battery_critical_v": {"BATT_CRT_VOLT": 1},
+        "battery_low_mah": {"BATT_LOW_MAH": 1},
+        "battery_critical_mah": {"BATT_CRT_MAH": 1},
     },
     rates_hz={33: 5, 193: 2},  # GLOBAL_POSITION_INT, EKF_STATUS_REPORT
     streams_first=False,

@@ -7,11 +7,15 @@ import struct
 from collections.abc import Callable, Generator
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from uav_ao_planner.vehicles.mavlink.autopilots import PX4, Autopilot
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 
 _RETRY_S = 0.5
 _TRIES = 4
+# Where the autopilot does not say when its fence changes. In flight, the link has better uses.
+_FENCE_REFRESH_S, _FENCE_REFRESH_IN_FLIGHT_S = 3.0, 20.0
+_UPLOAD_GAP_S = 2.0  # both autopilots ask again for an item within a second
 
 # MAVLink FTP: sequence, session, operation, size, the operation answered, offset.
 _FTP_HEADER = struct.Struct("<HBBBB2xI")
@@ -70,8 +74,71 @@ class Download(Generic[Result]):
             self._question, self.result = None, end.value
 
 
-def fence_items() -> Generator[Question, Any, list[Any] | None]:
-    """The mission protocol's dialogue for the fence. Its result is the MISSION_ITEM_INTs."""
+class FenceItem(NamedTuple):
+    """What we use of a MISSION_ITEM_INT."""
+
+    command: int
+    size: float  # a polygon's number of corners, or a circle's radius in metres
+    lat: float
+    lon: float
+
+
+class StoredFence:
+    """Keeps `items` as the autopilot has them, while staying out of a ground station's way.
+
+    PX4 has one transfer for each link: during ours it refuses an upload, and our request can end
+    one. ArduCopter serves a download without keeping any state.
+    """
+
+    def __init__(self, autopilot: Autopilot, link: Link) -> None:
+        self.items: tuple[FenceItem, ...] = ()
+        self.unread = True  # each try has failed, since the start or since a change
+        self._autopilot, self._link = autopilot, link
+        self._download: Download[tuple[FenceItem, ...]] | None = None
+        self._id: int | None = None  # by which PX4 announces its fence, from 1.15
+        self._asked_id: int | None = None  # what it was when the last download began
+        self._read_id: int | None = None  # and when the last good one did
+        self._ended_s = self._upload_s = -math.inf
+
+    @property
+    def settled(self) -> bool:
+        """Whether a download has succeeded or failed."""
+        return self._ended_s > -math.inf
+
+    def take(self, message: Any, time_s: float) -> None:
+        """Note an answer, a change of the fence, or a sign of another's upload."""
+        kind = message.get_type()
+        if kind in ("MISSION_REQUEST", "MISSION_REQUEST_INT"):  # we upload nothing
+            self._download, self._asked_id, self._upload_s = None, self._read_id, time_s
+        elif kind == "MISSION_CURRENT":
+            if self._autopilot is PX4 and message.total:
+                self._id = message.fence_id
+        elif self._download:
+            self._download.take(message)
+
+    def ask(self, time_s: float, flying: bool) -> None:
+        """Send the request that is due, if any."""
+        if self._download is None and self._is_due(time_s, flying):
+            self._download, self._asked_id = Download(self._link, fence_items()), self._id
+        if self._download:
+            self._download.ask(time_s)
+            if self._download.over:
+                if (items := self._download.result) is None:
+                    self.unread |= self._id != self._read_id
+                else:
+                    self.items, self._read_id, self.unread = items, self._asked_id, False
+                self._download, self._ended_s = None, time_s
+
+    def _is_due(self, time_s: float, flying: bool) -> bool:
+        is_current = self._id is not None and self._id == self._read_id and not self.unread
+        if is_current or time_s - self._upload_s < _UPLOAD_GAP_S:
+            return False
+        period_s = _FENCE_REFRESH_IN_FLIGHT_S if flying else _FENCE_REFRESH_S
+        return self._id != self._asked_id or time_s - self._ended_s >= period_s
+
+
+def fence_items() -> Generator[Question, Any, tuple[FenceItem, ...] | None]:
+    """The mission protocol's dialogue for the fence."""
     fence = {"mission_type": mavlink.MAV_MISSION_TYPE_FENCE}
 
     def wanted(kind: str, **values: int) -> Callable[[Any], bool]:
@@ -84,9 +151,10 @@ def fence_items() -> Generator[Question, Any, list[Any] | None]:
     items = []
     for seq in range(count):
         is_item = wanted("MISSION_ITEM_INT", seq=seq)
-        items.append((yield Question("MISSION_REQUEST_INT", fence | {"seq": seq}, is_item)))
+        item = yield Question("MISSION_REQUEST_INT", fence | {"seq": seq}, is_item)
+        items.append(FenceItem(item.command, item.param1, item.x / 1e7, item.y / 1e7))
     yield Question("MISSION_ACK", fence | {"type": mavlink.MAV_MISSION_ACCEPTED}, None)
-    return items
+    return tuple(items)
 
 
 def file_bytes(path: str) -> Generator[Question, Any, bytes | None]:

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from uav_ao_planner.model.airspace.outlines import checked_outline, is_convex
+from uav_ao_planner.model.airspace.outlines import checked_outline
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.errors import InputError, MissingExtraError, require
 from uav_ao_planner.model.geodesy import Origin, projected, to_local_m
+from uav_ao_planner.model.settings import RADIUS
+from uav_ao_planner.vehicles.mavlink.downloads import FenceItem
 from uav_ao_planner.vehicles.mavlink.parameters import Parameter, Parameters
-from uav_ao_planner.vehicles.mavlink.telemetry import Telemetry
+from uav_ao_planner.vehicles.mavlink.telemetry import GlobalOrigin, Telemetry
 
-_POLYGON_IN, _POLYGON_OUT, _CIRCLE_IN, _CIRCLE_OUT = 5001, 5002, 5003, 5004  # MAV_CMD_NAV_FENCE_*
+# MAV_CMD_NAV_FENCE_*
+_RETURN_POINT, _POLYGON_IN, _POLYGON_OUT, _CIRCLE_IN, _CIRCLE_OUT, _HOME_CIRCLE = range(5000, 5006)
 _CEILING, _RADIUS, _SHAPES, _FLOOR = 1, 2, 4, 8  # ArduCopter's FENCE_TYPE
 _ANY_INCLUSION = 2  # of its FENCE_OPTIONS
+_OVER_SEA, _OVER_HOME, _OVER_ORIGIN, _OVER_TERRAIN = range(4)  # its FENCE_ALT_*_TP
 _CIRCLE_CORNERS = 72
 
 
@@ -58,16 +61,19 @@ class Geofence:
 
     inclusions: tuple[Region, ...] = ()
     exclusions: tuple[Region, ...] = ()
+    overlap: Region | None = None  # lies inside all the inclusions
     ceiling: Parameter | None = None
     floor: Parameter | None = None
+    doubts: tuple[str, ...] = ()  # where this is not quite what the autopilot enforces
+    fault: str = ""  # why its fence cannot be followed, which bars a flight
     missing: str = ""  # what the autopilot has yet to say before its fence can be placed
 
     @cached_property
     def scenario_keys(self) -> dict[str, Any]:
         """The same airspace as a scenario's `fence` and `keep_out`."""
         keys: dict[str, Any] = {}
-        if self.inclusions:
-            keys["fence"] = _overlap_m(self.inclusions).round(2).tolist()
+        if self.overlap:
+            keys["fence"] = self.overlap.outline_m.round(2).tolist()
         for zone in self.exclusions:
             points_m = np.round(zone.points_m, 2).tolist()
             disc = {"x": points_m[0][0], "y": points_m[0][1], "radius_m": zone.radius_m}
@@ -75,74 +81,137 @@ class Geofence:
         return keys
 
 
-def read_geofence(items: list[Any], parameters: Parameters, telemetry: Telemetry) -> Geofence:
-    """Place the fence's mission items, and the limits about home that parameters set."""
-    assert telemetry.autopilot is not None
-    value, projection = parameters.value, telemetry.autopilot.projection
-    on = value("fence_on", 1) or value("fence_automatic") or telemetry.fence_enabled
-    kinds = int(value("fence_types", _CEILING | _RADIUS | _SHAPES)) if on else 0
-    items = items if kinds & _SHAPES else []
-    radius = parameters.limit("fence_radius_m") if kinds & _RADIUS else None
-    ceiling = parameters.limit("fence_ceiling_m") if kinds & _CEILING else None
-    floor = parameters.known.get("fence_floor_m") if kinds & _FLOOR else None
-    origin, home_m = telemetry.origin, telemetry.home_m
-    if items and origin is None:
-        return Geofence(missing="origin")
-    if home_m is None:
-        if radius or ceiling or floor:
-            return Geofence(missing="home")
-        home_m = np.zeros(3)
-
-    regions = list(_regions(items, projected(Origin(*origin[:2]), projection))) if origin else []
-    inclusions = [region for region in regions if region.inside]
-    home = (float(home_m[0]), float(home_m[1]))
-    if int(value("fence_options")) & _ANY_INCLUSION:  # keep to the one that we start in
-        inclusions = sorted(inclusions, key=lambda one: one.airspace.depth_m(home_m[None, :2])[0])[
-            :1
-        ]
-    if radius:
-        inclusions.append(Region(True, (home,), radius.value, f"fence ({radius.name})"))
-    return Geofence(
-        tuple(inclusions),
-        tuple(region for region in regions if not region.inside),
-        ceiling and ceiling._replace(value=ceiling.value + float(home_m[2])),
-        floor and floor._replace(value=floor.value + float(home_m[2])),
-    )
+def read_geofence(
+    items: Sequence[FenceItem], parameters: Parameters, telemetry: Telemetry
+) -> Geofence:
+    """Place the fence's mission items, and the limits that parameters set."""
+    try:
+        return _Placer(parameters, telemetry).geofence(items)
+    except _NotGivenError as error:
+        return Geofence(missing=str(error))
+    except InputError as error:
+        return Geofence(fault=f"the autopilot's fence cannot be followed: {error}")
 
 
-def _overlap_m(inclusions: tuple[Region, ...]) -> Array:
-    """Return the outline of what the regions share, or a larger one where that is no polygon."""
-    outlines = sorted((region.outline_m for region in inclusions), key=is_convex)
-    shared_m = outlines[0]
-    for outline_m in outlines[1:]:
-        if (sides := Airspace(fence_m=outline_m).half_planes) is not None:
-            cut_m = shared_m
-            for normal, offset_m in zip(*sides, strict=True):
-                cut_m = _cut_m(cut_m, cut_m @ normal - offset_m)
-            with contextlib.suppress(InputError):
-                shared_m = checked_outline(cut_m.round(2), "fence")
-    return shared_m
+class _NotGivenError(Exception):
+    """Names a place that the autopilot has yet to give."""
 
 
-def _cut_m(corners_m: Array, beyond_m: Array) -> Array:
-    """Return the part of a polygon on one side of a line, given how far each corner is beyond."""
-    next_m, next_beyond_m = np.roll(corners_m, -1, axis=0), np.roll(beyond_m, -1)
-    crosses = beyond_m * next_beyond_m < 0
-    share = beyond_m / np.where(crosses, beyond_m - next_beyond_m, 1.0)
-    crossings_m = corners_m + share[:, None] * (next_m - corners_m)
-    return np.stack([corners_m, crossings_m], axis=1)[np.c_[beyond_m <= 0, crosses]]
+class _Placer:
+    """Makes one `Geofence`, and asks for the origin and for home only where it needs them."""
+
+    def __init__(self, parameters: Parameters, telemetry: Telemetry) -> None:
+        self._parameters, self._telemetry = parameters, telemetry
+        self._doubts: list[str] = []
+
+    def geofence(self, items: Sequence[FenceItem]) -> Geofence:
+        value = self._parameters.value
+        on = value("fence_on", 1) or value("fence_automatic") or self._telemetry.fence_enabled
+        kinds = int(value("fence_types", _CEILING | _RADIUS | _SHAPES)) if on else 0
+        regions = list(self._regions(items)) if kinds & _SHAPES else []
+        inclusions = [region for region in regions if region.inside]
+        if len(inclusions) > 1 and int(value("fence_options")) & _ANY_INCLUSION:
+            inclusions = [min(inclusions, key=self._home_depth_m)]  # the one that we start in
+        if kinds & _RADIUS and (radius := self._parameters.limit("fence_radius_m")):
+            inclusions.append(self._about_home(radius.value, f"fence ({radius.name})"))
+        return Geofence(
+            tuple(inclusions),
+            tuple(region for region in regions if not region.inside),
+            self._overlap(inclusions) if inclusions else None,
+            self._height("ceiling") if kinds & _CEILING else None,
+            self._height("floor") if kinds & _FLOOR else None,
+            tuple(self._doubts),
+        )
+
+    @property
+    def _home_m(self) -> Array:
+        if self._telemetry.home_m is None:
+            raise _NotGivenError("home")
+        return self._telemetry.home_m
+
+    @property
+    def _origin(self) -> GlobalOrigin:
+        if self._telemetry.origin is None:
+            raise _NotGivenError("origin")
+        return self._telemetry.origin
+
+    def _home_depth_m(self, region: Region) -> float:
+        return float(region.airspace.depth_m(self._home_m[None, :2])[0])
+
+    def _about_home(self, radius_m: float, name: str) -> Region:
+        return Region(True, _points(self._home_m[None, :2]), radius_m, name)
+
+    def _height(self, which: str) -> Parameter | None:
+        limit = self._parameters.known.get(f"fence_{which}_m")
+        datum = self._parameters.value(f"fence_{which}_datum", _OVER_HOME)
+        if limit is None or (which == "ceiling" and datum == _OVER_HOME and limit.value <= 0):
+            return None
+        if datum == _OVER_SEA:
+            zero_m = -self._origin.altitude_m
+        elif datum == _OVER_ORIGIN:
+            zero_m = -self._telemetry.ground_m
+        elif datum in (_OVER_HOME, _OVER_TERRAIN):
+            zero_m = float(self._home_m[2])
+        else:
+            raise InputError(f"{limit.name} counts from an unknown datum, {datum:g}")
+        if datum == _OVER_TERRAIN:
+            self._doubts.append(
+                f"the autopilot's {which} ({limit.name}) follows the terrain, "
+                "but the plan is checked against it as if the ground were level with home"
+            )
+        return limit._replace(value=limit.value + zero_m)
+
+    def _regions(self, items: Sequence[FenceItem]) -> Iterator[Region]:
+        first = 0
+        while first < len(items):
+            command, size, *_ = items[first]
+            inside = command not in (_POLYGON_OUT, _CIRCLE_OUT)
+            name, count = "fence" if inside else "exclusion zone", 1
+            if command in (_POLYGON_IN, _POLYGON_OUT):
+                count = int(size) if 1 <= size <= len(items) else 1
+                corners = items[first : first + count]
+                if [corner[:2] for corner in corners] != [(command, count)] * count:
+                    raise InputError(f"item {first} begins a polygon that lacks corners")
+                outline_m = checked_outline(self._local_m(corners), f"item {first}")
+                yield Region(inside, _points(outline_m), 0.0, name)
+            elif command in (_CIRCLE_IN, _CIRCLE_OUT, _HOME_CIRCLE):
+                radius_m = RADIUS.parse(size, f"item {first}'s radius")
+                if command == _HOME_CIRCLE:
+                    yield self._about_home(radius_m, name)
+                else:
+                    yield Region(inside, _points(self._local_m([items[first]])), radius_m, name)
+            elif command != _RETURN_POINT:
+                raise InputError(f"item {first} is of an unknown kind, {command}")
+            first += count
+
+    def _local_m(self, items: Sequence[FenceItem]) -> Array:
+        assert self._telemetry.autopilot is not None
+        origin = projected(Origin(*self._origin[:2]), self._telemetry.autopilot.projection)
+        return to_local_m(np.array([(item.lat, item.lon) for item in items]), origin)
+
+    def _overlap(self, inclusions: Sequence[Region]) -> Region:
+        """Return a region inside all of these, which is allowed however they are combined."""
+        for one in inclusions:
+            sides_m = one.outline_m, np.roll(one.outline_m, -1, axis=0)
+            others = (other for other in inclusions if other is not one)
+            if all(other.airspace.depth_m(*sides_m).max() <= 0 for other in others):
+                return one
+        try:
+            shapely = require("shapely", "shapes", "the overlap of its inclusion fences")
+        except MissingExtraError as error:
+            if (room_m := -max(map(self._home_depth_m, inclusions))) <= 0:
+                raise InputError("home is not inside all of its inclusion fences") from None
+            self._doubts.append(
+                f"the autopilot's fence is cut down to {room_m:.0f} m about home: {error}"
+            )
+            return self._about_home(room_m, "fence")
+        shared = shapely.intersection_all([shapely.Polygon(one.outline_m) for one in inclusions])
+        if not (pieces := [piece for piece in shapely.get_parts(shared) if piece.area]):
+            raise InputError("its inclusion fences do not overlap; keep one")
+        nearest = min(pieces, key=shapely.Point(self._home_m[:2]).distance)
+        outline_m = checked_outline(np.round(nearest.exterior.coords, 2), "their overlap")
+        return Region(True, _points(outline_m), 0.0, "fence")
 
 
-def _regions(items: list[Any], origin: Origin) -> Iterator[Region]:
-    corners: list[tuple[float, float]] = []
-    for item in items:
-        point_m = tuple(to_local_m(np.array([[item.x, item.y]]) / 1e7, origin)[0].tolist())
-        inside = item.command in (_POLYGON_IN, _CIRCLE_IN)
-        name = "fence" if inside else "exclusion zone"
-        if item.command in (_CIRCLE_IN, _CIRCLE_OUT) and 0 < item.param1 < math.inf:
-            yield Region(inside, (point_m,), item.param1, name)
-        elif item.command in (_POLYGON_IN, _POLYGON_OUT):
-            corners.append(point_m)
-            if len(corners) >= item.param1:
-                yield Region(inside, tuple(corners), 0.0, name)
-                corners = []
+def _points(places_m: Array) -> tuple[tuple[float, float], ...]:
+    return tuple((x, y) for x, y in places_m.tolist())

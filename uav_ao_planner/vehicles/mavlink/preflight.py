@@ -41,6 +41,8 @@ class Course(NamedTuple):
 
 def conflict(course: Course, geofence: Geofence, speed: Parameter | None) -> str:
     """Say which of the autopilot's limits a plan would trip, or nothing."""
+    if geofence.fault:
+        return geofence.fault
     ceiling, floor, altitude_m = geofence.ceiling, geofence.floor, course.altitude_m
     if ceiling and altitude_m > ceiling.value - _HEADROOM_M:
         return (
@@ -71,14 +73,15 @@ def conflict(course: Course, geofence: Geofence, speed: Parameter | None) -> str
 
 def cautions(survey: Survey, bounds: Bounds) -> list[str]:
     """Return what the autopilot will do, as it is set up, that a pilot may not expect."""
-    parameters, found = survey.parameters, []
-    if survey.fence_unread:
+    parameters, geofence = survey.parameters, survey.geofence
+    found = [geofence.fault] if geofence.fault else list(geofence.doubts)
+    if survey.fence.unread:
         found.append("the autopilot did not send its fence, so the plan is not checked against it")
     if survey.autopilot is PX4:
         if action := _PX4_WITHOUT_SETPOINTS.get(int(parameters.value("silence_action", -1))):
             found.append(f"if the link is lost, PX4 {action} (COM_OBL_RC_ACT)")
-        if not int(parameters.value("stick_override", -1)) & _STICKS_IN_OFFBOARD:
-            found.append("PX4 ignores the sticks in Offboard (COM_RC_OVERRIDE): change mode")
+        if (sticks := parameters.known.get("stick_override")) and not _sticks_override(sticks):
+            found.append(f"PX4 ignores the sticks in Offboard ({sticks.name}): change mode")
         if floor := parameters.limit("battery_floor"):
             found.append(
                 f"the simulated battery stops at {floor.value:.0%} ({floor.name}), so a lower "
@@ -95,9 +98,22 @@ def cautions(survey: Survey, bounds: Bounds) -> list[str]:
     return found
 
 
-def limits_for_planner(survey: Survey, ours: Bounds, altitude_m: float | None) -> dict[str, Any]:
-    """Return the contents of `autopilot_limits`: metres of the odometry, seconds of the plan."""
+def _sticks_override(setting: Parameter) -> bool:
+    if setting.name == "COM_RC_OVERRIDE":
+        return bool(int(setting.value) & _STICKS_IN_OFFBOARD)
+    return setting.value >= 0  # a speed of the sticks, in every mode; negative for never
+
+
+def limits_for_planner(
+    survey: Survey, ours: Bounds, altitude_m: float | None
+) -> dict[str, Any] | None:
+    """Return the contents of `autopilot_limits`: metres of the odometry, seconds of the plan.
+
+    There are none for a fence that we cannot follow, so that the planner keeps its last.
+    """
     telemetry, geofence = survey.telemetry, survey.geofence
+    if geofence.fault:
+        return None
     pace = telemetry.pace.value
     limits = {"projection": survey.autopilot.projection, **geofence.scenario_keys}
     if geofence.ceiling:
@@ -109,6 +125,8 @@ def limits_for_planner(survey: Survey, ours: Bounds, altitude_m: float | None) -
             limits[key] = round(theirs.value * pace**power, 3)
     if floor := survey.parameters.limit("battery_floor"):
         limits["battery_floor"] = round(floor.value, 3)
+    if survey.has_battery_alarm:
+        limits["battery_alarm"] = True
     if altitude_m is not None:
         ground_m = 0.0 if telemetry.home_m is None else float(telemetry.home_m[2])
         if landing_s := survey.landing_s(altitude_m - ground_m):

@@ -1,4 +1,4 @@
-"""pymavlink's MAVLink 2 common message set, as `mavlink`, and two messages that it lacks."""
+"""pymavlink's MAVLink 2 common message set, as `mavlink`, and three messages that it lacks."""
 
 from __future__ import annotations
 
@@ -46,10 +46,22 @@ class EstimatorReport(NamedTuple):
         return "EKF_STATUS_REPORT"
 
 
+class StoredPlans(NamedTuple):
+    """MISSION_CURRENT with its newer fields. A sender that is too old for them leaves both zero."""
+
+    total: int  # of the mission's items, or 65535 for none
+    fence_id: int  # a checksum of the fence
+
+    def get_type(self) -> str:
+        """Return the message's name, as pymavlink's messages do."""
+        return "MISSION_CURRENT"
+
+
 # By message id: the class, the fields that we use, and the last byte of the checksum's input.
 _EXTRAS: dict[int, tuple[Any, struct.Struct, int]] = {
     410: (Event, struct.Struct("<I8xB40s"), 160),
     193: (EstimatorReport, struct.Struct("<20xH"), 71),
+    42: (StoredPlans, struct.Struct("<2xH6xI"), 28),
 }
 
 
