@@ -38,6 +38,8 @@ class ScriptedAutopilot:
         self.refuses, self.ignores, self.withholds = set(), set(), set()
         self.unplugged = self.deaf = False
         self.top_speed_mps = math.inf  # as into a wind
+        self.roll_pitch_yaw_rad = (0, 0, 0.5)
+        self.notices_touchdown = True
         self.clock_speed, self.time_s = 1.0, 100.0
         self.commands, self.setpoints, self.heartbeats, self.received = [], [], [], set()
         self.periods_s = {}  # of the streams, by message id
@@ -88,7 +90,8 @@ class ScriptedAutopilot:
         self._fly(step_s)
         if self.mode == self.land_mode and self.armed:
             self.velocity_mps = np.array([0, 0, LANDING_MPS * (self.height_m > 0)])
-            self.landed, self.armed = self.height_m <= 0, self.height_m > 0
+            self.landed = self.height_m <= 0 and self.notices_touchdown
+            self.armed = not self.landed
         self.position_m = self.position_m + self.velocity_mps * step_s
         while True:
             try:
@@ -113,7 +116,7 @@ class ScriptedAutopilot:
         if message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             self.heartbeat()
         elif message_id == mav.MAVLINK_MSG_ID_ATTITUDE:
-            self.mav.attitude_send(boot_ms, 0, 0, 0.5, 0, 0, 0)
+            self.mav.attitude_send(boot_ms, *self.roll_pitch_yaw_rad, 0, 0, 0)
         elif message_id == mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
             self.mav.local_position_ned_send(boot_ms, *self.position_m, *self.velocity_mps)
         elif message_id == mav.MAVLINK_MSG_ID_SYS_STATUS:

@@ -2,12 +2,13 @@
 
 Setpoints count only in Guided, and the last one's acceleration is integrated for 3 s. Nothing but a
 takeoff command lifts it off the ground; its height is counted from home, and a setpoint cuts it
-short. Its pre-arm checks pass without a position.
+short. Its pre-arm checks pass without a position. Until it has noticed a touchdown, it disarms only
+by force.
 """
 
 import numpy as np
 
-from support.scripted_autopilot import SET_MODE, TAKEOFF, ScriptedAutopilot, mav
+from support.scripted_autopilot import ARM, SET_MODE, TAKEOFF, ScriptedAutopilot, mav
 
 STABILIZE, GUIDED, LOITER, RTL, LAND, BRAKE = 0, 4, 5, 6, 9, 17
 CLIMB_MPS = 1.0
@@ -27,6 +28,7 @@ class ScriptedCopter(ScriptedAutopilot):
         super().__init__(port, system, STABILIZE, dict(STOCK))
         self.takeoff_cut_short = False
         self.complaint, self.has_position = "", True
+        self.throttle_percent = 35
         self.destination_m = None  # of a fly-to
         self._accel_mps2 = np.zeros(3)
         self._takeoff_to_m = None
@@ -65,6 +67,8 @@ class ScriptedCopter(ScriptedAutopilot):
         elif message_id == mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             above_home_mm = round(np.nan_to_num(self.home_m[2] - self.position_m[2]) * 1e3)
             self.mav.global_position_int_send(0, *self.origin, above_home_mm, 0, 0, 0, 0)
+        elif message_id == mav.MAVLINK_MSG_ID_VFR_HUD:
+            self.mav.vfr_hud_send(0, 0, 0, self.throttle_percent, 0, -self.velocity_mps[2])
         elif message_id == mav.MAVLINK_MSG_ID_EKF_STATUS_REPORT:
             self.mav.ekf_status_report_send(831 if self.has_position else 167, *[0.1] * 5)
         elif message_id == mav.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED and self.mode == GUIDED:
@@ -82,6 +86,9 @@ class ScriptedCopter(ScriptedAutopilot):
         elif message.command == mav.MAV_CMD_RUN_PREARM_CHECKS:
             if self.complaint:
                 self.mav.statustext_send(mav.MAV_SEVERITY_CRITICAL, self.complaint.encode())
+        elif message.command == ARM and not (message.param1 or self.landed):
+            self.armed = message.param2 != 21196
+            return not self.armed
         elif message.command == TAKEOFF and self.mode == GUIDED and self.armed and self.landed:
             if (to_m := self.home_m[2] - message.param7) >= self.position_m[2]:
                 return False

@@ -91,7 +91,11 @@ class Bridge:
     @property
     def air(self) -> Air | None:
         """The wind and the top airspeed by the plan's clock, once this flight has shown them."""
-        return None
+        lean = self._survey.parameters.limit("max_lean_deg") if self._survey else None
+        if not (lean and (air := self.telemetry.drag.air(math.radians(lean.value)))):
+            return None
+        (east_mps, north_mps), pace = air.wind_mps, self.telemetry.pace.value
+        return Air((east_mps * pace, north_mps * pace), air.top_airspeed_mps * pace)
 
     def departure(self, time_s: float) -> Departure | None:
         """Return how this flight began, or None while disarmed or while that is not known."""
@@ -183,7 +187,9 @@ class Bridge:
         if engagement.state is not State.RELEASED:
             return Status(engagement.state.value, "")
         reason = engagement.reason
-        if reason != LANDED and (words := engagement.autopilot_said):
+        if reason == LANDED and engagement.landing and engagement.landing.forced:
+            reason += " (the autopilot missed the touchdown, so the bridge disarmed it)"
+        elif reason != LANDED and (words := engagement.autopilot_said):
             reason += f" ({'; '.join(words)})"
         return Status(
             "released", f"{reason}; {self._obstacle(time_s) or 'call engage to fly again'}"
@@ -207,6 +213,9 @@ class Bridge:
                 found.append("the autopilot has stopped sending its position")
             if conflict := self._conflict(survey):
                 found.append(conflict)
+            landing = self._engagement.landing if self._engagement else None
+            if landing and (overdue := landing.concern(time_s)):
+                found.append(overdue)
         if telemetry.armed and time_s - telemetry.jump.time_s < _MEMORY_S:
             found.append(f"the position estimate jumped by {telemetry.jump.distance_m:.0f} m")
         if time_s - telemetry.sparse_s < _SPARSE_MEMORY_S:

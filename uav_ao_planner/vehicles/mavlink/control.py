@@ -12,6 +12,7 @@ import numpy as np
 from uav_ao_planner.flight.follow.motion import Setpoint, bounded
 from uav_ao_planner.vehicles.mavlink.autopilots import PX4, Mode
 from uav_ao_planner.vehicles.mavlink.frames import Motion
+from uav_ao_planner.vehicles.mavlink.landing import Landing
 from uav_ao_planner.vehicles.mavlink.link import NO_VELOCITY, Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 from uav_ao_planner.vehicles.mavlink.stream import Bounds, Stream
@@ -61,6 +62,7 @@ class Engagement:
         telemetry = survey.telemetry
         self.state = State.PRIMING
         self.reason = ""  # why it was released
+        self.landing: Landing | None = None
         self._released_s = math.inf
         self._flying_since_s = math.inf
         self._link, self._telemetry, self._stream = link, telemetry, stream
@@ -133,6 +135,9 @@ class Engagement:
             if old and new and math.dist(old[:2], new[:2]) > _ORIGIN_SHIFT_DEGREES:
                 self._let_go("the autopilot moved its origin")
             self._origin = old or new
+        in_land_mode = self._mode == self._autopilot.land_mode.custom_mode
+        if self.landing and self.state is State.LANDING and in_land_mode:
+            self.landing.take(message, time_s)
 
     def update(self, time_s: float, bounds: Bounds) -> None:
         """Take the next step of the start-up or the landing, and send a setpoint if one is due."""
@@ -156,6 +161,7 @@ class Engagement:
 
     def land(self, time_s: float) -> None:
         """Hand the vehicle to the autopilot's Land mode, which also disarms it."""
+        self.landing = Landing(self._link, self._survey, time_s)
         request = _request(self._autopilot.land_mode)
         self._ask(State.LANDING, time_s, mavlink.MAV_CMD_DO_SET_MODE, *request)
 
@@ -190,6 +196,9 @@ class Engagement:
             top_mps = max(bounds.speed_mps, math.hypot(*velocity[:2]))
             final_mps = bounded(velocity[:2] + accel[:2] * coast_s, top_mps)
             accel = np.append((final_mps - velocity[:2]) / coast_s, accel[2])
+        if self._autopilot is PX4:
+            # Its integrator carries the wind well, but takes many seconds over each new velocity.
+            accel = accel + self._telemetry.drag.per_s * pace * np.append(velocity[:2], 0.0)
         position = position + np.array([0.0, 0.0, self._telemetry.ground_m])
         self._link.send_setpoint(Setpoint(position, velocity / pace, accel / pace**2, yaw_rad))
 

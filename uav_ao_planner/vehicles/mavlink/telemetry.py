@@ -10,6 +10,7 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.vehicles.mavlink.autopilots import ARDUCOPTER, Autopilot, identify
 from uav_ao_planner.vehicles.mavlink.clock import Pace
+from uav_ao_planner.vehicles.mavlink.drag import Drag
 from uav_ao_planner.vehicles.mavlink.frames import Motion, motion_from_ned, swap_enu_ned
 from uav_ao_planner.vehicles.mavlink.ground import Departure, Ground
 from uav_ao_planner.vehicles.mavlink.link import Link
@@ -71,6 +72,7 @@ class Telemetry:
         self.armed = False
         self.motion: Motion | None = None  # its velocity is by the plan's clock
         self.ground = Ground()
+        self.drag = Drag()  # of this flight, by the autopilot's clock
         self.connections = 0  # counts each return of the link, and each reboot
         self.reboots = 0
         self.heard_s = -math.inf
@@ -205,6 +207,7 @@ class Telemetry:
         armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
         watched = self.connected(time_s) and self.located(time_s)
         if not armed:
+            self.drag = Drag()
             if self._estimate and watched:
                 self.ground.stand(self._estimate.position_m, self._boot_s, sure=True)
         elif not self.armed:
@@ -246,6 +249,8 @@ class Telemetry:
             self.ground.recover(self._given_home_m, time_s)
         else:
             self.ground.stand(estimate.position_m, boot_s)
+        if not self.on_ground:
+            self.drag.take(boot_s, estimate.velocity_mps / pace, estimate.orientation)
         if self.ground.height_m is None:
             return
         if self._estimate and self.located(time_s) and (gap_s := boot_s - self._boot_s) > 0:
