@@ -25,7 +25,7 @@ def _place_m(message: Odometry) -> tuple[float, float, float]:
 
 
 def _at_home(sortie: list[String]) -> bool:
-    return bool(sortie) and sortie[-1].data == topics.HOME
+    return bool(sortie) and sortie[-1].data == "home"
 
 
 class IdealVehicle:

@@ -55,7 +55,7 @@ class Rig:
         self.times_s, self.commands = [], []
 
     def accept(self, route):
-        self.follower.accept(self.time_s, route)
+        self.follower.accept(route)
         return route
 
     def run(self, duration_s, odometry=True, stuck=False):

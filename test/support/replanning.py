@@ -4,9 +4,11 @@ import numpy as np
 
 from uav_ao_planner.flight.replan.replanner import Replanner, Reports, VehicleState
 from uav_ao_planner.flight.simulate.records import Tracks
+from uav_ao_planner.flight.sortie import Event, Reason, Sortie
 from uav_ao_planner.model.scenario import Scenario
 
 SQUARE = [[-400, -400], [400, -400], [400, 400], [-400, 400]]
+RECALLED = Sortie().after(Event.TAKE_OFF).after(Event.RECALL, Reason.REQUEST)
 
 
 def field(**changes):
@@ -119,7 +121,8 @@ class Station:
         self.replanner = Replanner()
         self.routes = []
 
-    def step(self, now_s, scenario, state=None, options=None, **reports):
+    def step(self, now_s, scenario, state=None, options=None, return_home=False, **reports):
+        reports.setdefault("sortie", RECALLED if return_home else None)
         update = self.replanner.replan(now_s, scenario, state, options, Reports(**reports))
         assert self.replanner.commit(update, now_s)
         self.routes.append(update.route)

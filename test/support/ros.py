@@ -131,11 +131,11 @@ class Graph:
     Callbacks run only inside `wait_for`, `spin_for` and `call`, on the test's own thread.
     """
 
-    def __init__(self, folder, namespace=""):
+    def __init__(self, folder, namespace="", domain_id=None):
         self.folder = Path(folder)
         self.namespace = namespace
         self.processes = []
-        self.domain_id = next(_domain_ids)
+        self.domain_id = domain_id or next(_domain_ids)
         self.env = {
             **os.environ,
             "ROS_DOMAIN_ID": str(self.domain_id),

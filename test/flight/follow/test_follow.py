@@ -206,12 +206,12 @@ def test_a_vehicle_over_the_speed_limit_is_slowed_at_the_acceleration_limit():
 def test_a_clock_reset_drops_the_plan_stops_smoothly_and_starts_afresh():
     rig, _ = on_circle()
     rig.run(10)
-    rig.time_s = 1.0
+    rig.follower.drop_plans()
     stopped = rig.run(6)
     assert rig.follower.phase is Phase.NO_PLAN
     assert not stopped[-1].setpoint.velocity_mps.any()
     assert not stopped[0].power_w.any()
-    route = rig.accept(shuttle(8.0, from_m=rig.position_m[:2]))
+    route = rig.accept(shuttle(rig.time_s + 1, from_m=rig.position_m[:2]))
     assert rig.errors_m(route, rig.run(20)).max() <= CORNER_M
     assert_smooth(stopped[1:] + rig.commands[-500:])
 
@@ -219,7 +219,8 @@ def test_a_clock_reset_drops_the_plan_stops_smoothly_and_starts_afresh():
 def test_a_simulator_reset_that_puts_the_vehicle_back_on_the_ground_takes_the_setpoint_along():
     rig, _ = on_circle()
     rig.run(10)
-    rig.time_s, rig.position_m = 0.5, np.array([5.0, 6.0, 0.0])
+    rig.follower.drop_plans()
+    rig.position_m = np.array([5.0, 6.0, 0.0])
     assert positions_m(rig.run(2, stuck=True)) == pytest.approx(np.tile([5, 6, 0], (50, 1)))
 
 

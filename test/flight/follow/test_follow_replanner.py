@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.following import ACCEL_MPS2, ALTITUDE_M, SPEED_MPS, Rig, assert_smooth, positions_m
+from support.replanning import RECALLED
 
 from uav_ao_planner.flight.follow.follower import Phase
 from uav_ao_planner.flight.replan.replanner import Replanner, Reports, VehicleState
@@ -35,9 +36,11 @@ def fly(rig, replanner, scenario, seconds, return_home=False, **conditions):
     updates, commands = [], []
     for _ in range(seconds):
         vehicle = VehicleState(rig.time_s, rig.position_m, rig.velocity_mps)
-        reports = Reports(following=rig.follower.following, return_home=return_home)
+        reports = Reports(
+            following=rig.follower.following, sortie=RECALLED if return_home else None
+        )
         updates.append(replanner.replan(rig.time_s, scenario, vehicle, None, reports))
-        rig.follower.sortie_is_over = updates[-1].sortie == "home"
+        rig.follower.sortie_is_over = updates[-1].sortie.is_over
         commands += rig.run(0.12, **conditions)  # the solve and the delivery
         assert replanner.commit(updates[-1], rig.time_s)
         rig.accept(updates[-1].route)

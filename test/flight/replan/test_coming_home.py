@@ -32,7 +32,7 @@ def fly_home(scenario, reports=lambda now_s: {}, options=None, most_s=400):
     """Take off at HOME, and return the station and the updates, up to the first that says home."""
     station = Station()
     updates = [station.step(0, scenario, vehicle(0, *HOME), options, **reports(0))]
-    while updates[-1].sortie != "home" and (now_s := len(updates)) < most_s:
+    while updates[-1].sortie.state.word != "home" and (now_s := len(updates)) < most_s:
         state = station.on_route(now_s)
         updates.append(station.step(now_s, scenario, state, options, **reports(now_s)))
     assert faults(scenario, station.stitched()[1], (0, 0)) == {}
@@ -85,8 +85,8 @@ def test_on_request_it_goes_round_the_zone_serving_users_and_then_hovers():
     scenario = field(**BEHIND_A_ZONE)
     station, updates = fly_home(scenario, lambda now_s: {"return_home": now_s == 40})
     asked, route = updates[40], updates[40].route
-    assert [update.sortie for update in updates[39:41]] == ["serving", "returning"]
-    assert asked.return_reason == "request" and asked.concerns == ()
+    assert [update.sortie.state.word for update in updates[39:41]] == ["serving", "returning"]
+    assert asked.sortie.reason.value == "request" and asked.concerns == ()
     assert (route.positions_m[route.lead_in_slots :] == HOME).all()
     assert route.power_w[: route.lead_in_slots].sum(axis=1).mean() > 0.99 * 5e-4
     # The zone, the turn and the stop take time, and a later replan may find a shorter way.
@@ -95,13 +95,13 @@ def test_on_request_it_goes_round_the_zone_serving_users_and_then_hovers():
     for now_s in range(len(updates), len(updates) + 10):
         landing = vehicle(now_s, *HOME, z=50 - 5 * (now_s - len(updates)))
         update = station.step(now_s, scenario, landing, following=False)
-        assert (update.sortie, update.restart, update.concerns) == ("home", "", ())
+        assert (update.sortie.state.word, update.restart, update.concerns) == ("home", None, ())
 
 
 def test_a_planner_with_no_odometry_comes_back_to_where_its_first_route_began():
     scenario, station = field(**BEHIND_A_ZONE), Station()
     updates = [station.step(now_s, scenario, return_home=now_s >= 20) for now_s in range(70)]
-    assert [updates[n].sortie for n in (19, 20, -1)] == ["serving", "returning", "home"]
+    assert [updates[n].sortie.state.word for n in (19, 20, -1)] == ["serving", "returning", "home"]
     assert (updates[-1].route.positions_m == updates[0].route.positions_m[0]).all()
     assert faults(scenario, station.stitched()[1]) == {}
 
@@ -111,7 +111,7 @@ def test_it_is_not_home_until_the_vehicle_is():
     station.step(0, field(), vehicle(0, 0, 0))
     for now_s in range(1, 30):
         update = station.step(now_s, field(), vehicle(now_s, 60, 0), return_home=True)
-        assert update.sortie == "returning"
+        assert update.sortie.state.word == "returning"
 
 
 def test_the_endurance_and_home_are_those_of_the_take_off_not_of_the_wait_before():
@@ -127,11 +127,11 @@ def test_the_endurance_and_home_are_those_of_the_take_off_not_of_the_wait_before
 @pytest.mark.parametrize("drain", [0.004, 0.006])
 def test_the_battery_brings_it_down_with_the_reserve_and_little_more(drain):
     def battery(now_s):
-        return {"battery": Battery(now_s, round(1 - drain * now_s, 2))}
+        return {"batteries": {"": Battery(now_s, round(1 - drain * now_s, 2))}}
 
     options = ReplanOptions(battery_reserve=0.3, landing_s=20)
     _, updates = fly_home(field(**BEHIND_A_ZONE), battery, options)
-    assert updates[-1].return_reason == "battery"
+    assert updates[-1].sortie.reason.value == "battery"
     assert 0.3 < 1 - drain * (len(updates) + 20) < 0.3 + 25 * drain
 
 
@@ -140,27 +140,32 @@ def test_a_drain_that_worsens_cuts_the_last_lap_short():
         return 1 - 0.004 * now_s - 0.004 * max(now_s - 50, 0)
 
     options = ReplanOptions(landing_s=10)
-    _, updates = fly_home(field(), lambda now_s: {"battery": Battery(now_s, left(now_s))}, options)
+    _, updates = fly_home(
+        field(), lambda now_s: {"batteries": {"": Battery(now_s, left(now_s))}}, options
+    )
     assert left(len(updates) + 10) > 0.2
 
 
 def test_a_drain_that_eases_lets_it_stay():
     def battery(now_s):
-        return {"battery": Battery(now_s, 1 - 0.008 * min(now_s, 10))}
+        return {"batteries": {"": Battery(now_s, 1 - 0.008 * min(now_s, 10))}}
 
     _, updates = fly_home(field(), battery, most_s=40)
-    assert (updates[10].sortie, updates[-1].sortie) == ("returning", "serving")
+    assert (updates[10].sortie.state.word, updates[-1].sortie.state.word) == (
+        "returning",
+        "serving",
+    )
 
 
 def test_a_battery_at_its_reserve_calls_it_home_for_good_and_nonsense_does_not():
     levels = {5: np.nan, 6: -1.0, 7: 55.0, 20: 0.19}
 
     def battery(now_s):
-        return {"battery": Battery(now_s, levels.get(now_s, 0.21))}
+        return {"batteries": {"": Battery(now_s, levels.get(now_s, 0.21))}}
 
     _, updates = fly_home(field(), battery)
-    assert [update.sortie for update in updates[19:21]] == ["serving", "returning"]
-    assert updates[-1].sortie == "home" and len(updates) < 55
+    assert [update.sortie.state.word for update in updates[19:21]] == ["serving", "returning"]
+    assert updates[-1].sortie.state.word == "home" and len(updates) < 55
 
 
 def test_one_step_of_a_percent_is_no_drain_and_a_new_battery_starts_afresh():
@@ -181,8 +186,8 @@ def test_new_limits_and_new_users_on_the_way_home_do_not_stop_it():
     for now_s in range(1, 81):
         present = scenario if now_s < 30 else later if now_s < 50 else replace(later, band="equal")
         update = station.step(now_s, present, station.on_route(now_s))
-        assert update.sortie != "serving" and route_faults(present, update) == {}
-    assert update.sortie == "home"
+        assert update.sortie.state.word != "serving" and route_faults(present, update) == {}
+    assert update.sortie.state.word == "home"
 
 
 @pytest.mark.parametrize(
@@ -200,7 +205,7 @@ def test_new_limits_and_new_users_on_the_way_home_do_not_stop_it():
 def test_trouble_with_home_is_a_concern_and_never_ends_the_planning(keys, sortie, concern):
     scenario = field(endurance_s=20, **keys)
     update = Station().step(0, scenario, vehicle(0, 0, 0))
-    assert update.sortie == sortie and route_faults(scenario, update) == {}
+    assert update.sortie.state.word == sortie and route_faults(scenario, update) == {}
     assert concern in "; ".join(update.concerns)
 
 

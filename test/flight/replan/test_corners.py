@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.following import ACCEL_MPS2, ALTITUDE_M, SPEED_MPS, Rig, positions_m
-from support.replanning import field, unrolled
+from support.replanning import RECALLED, field, unrolled
 from support.sites import random_site, stray_m
 
 from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions, Reports, VehicleState
@@ -30,13 +30,13 @@ def test_no_route_or_setpoint_leaves_a_random_site(seed):
     for second in range(0, 100, 4):
         state = VehicleState(rig.time_s, rig.position_m, rig.velocity_mps)
         moved = replace(scenario, users_m=scenario.users_m + walk_mps * second)
-        reports = Reports(return_home=second >= 44)
+        reports = Reports(sortie=RECALLED if second >= 44 else None)
         update = replanner.replan(rig.time_s, moved, state, ReplanOptions(period_s=4), reports)
         assert replanner.commit(update, rig.time_s) and update.way_back == ()
         assert stray_m(site, unrolled(update.route, len(update.route.power_w) + 1)[0], 4) < 1e-6
-        if update.sortie == "home":
+        if update.sortie.state.word == "home":
             break
         rig.accept(update.route)
         rig.run(4.0)
-    assert update.sortie == "home"
+    assert update.sortie.state.word == "home"
     assert stray_m(site, positions_m(rig.commands)[:, :2], 2) < 1e-3

@@ -7,7 +7,7 @@ import pytest
 from support.replanning import SQUARE, Station, faults, field, route_faults, vehicle, walk, zone
 
 from uav_ao_planner.flight.replan import course
-from uav_ao_planner.flight.replan.replanner import ReplanOptions
+from uav_ao_planner.flight.replan.replanner import ReplanOptions, Restart
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.errors import InfeasibleError, InputError
 from uav_ao_planner.model.limits import violations
@@ -40,7 +40,7 @@ def test_users_who_move_join_and_leave_never_cause_a_jump(odometry, slot_s):
             weights=np.ones(len(here)),
         )
         update = station.step(now_s, present, station.on_route(now_s) if odometry else None)
-        assert (update.restart, update.way_back) == ("", ())
+        assert (update.restart, update.way_back) == (None, ())
         assert slot_s / 2 < update.route.start_time_s - now_s < 1.5 * slot_s + 0.26
         assert update.route.user_ids == present.user_ids
         assert odometry or update.route.lead_in_slots == 0
@@ -113,7 +113,7 @@ def test_without_odometry_new_limits_give_a_plain_loop_inside_them():
         field(fence=(np.array(SQUARE) + 900).tolist()),
     )
     update = station.step(10, fenced)
-    assert (update.restart, update.route.lead_in_slots) == ("the limits changed", 0)
+    assert (update.restart, update.route.lead_in_slots) == (Restart.NEW_LIMITS, 0)
     assert route_faults(fenced, update) == {}
 
 
@@ -173,7 +173,7 @@ def test_only_an_error_past_the_threshold_restarts_from_odometry():
     assert not near.restart and near.tracking_error_m == pytest.approx(9)
     far = station.on_route(11, east_m=12)
     update = station.step(11, scenario, far, options)
-    assert update.restart == "tracking error"
+    assert update.restart is Restart.TRACKING_ERROR
     coasted_m = far.position_m + far.velocity_mps * (update.route.start_time_s - 11)
     assert update.route.positions_m[0] == pytest.approx(coasted_m[:2])
     assert route_faults(scenario, update, far.velocity_mps[:2]) == {}
@@ -193,7 +193,7 @@ def test_the_plans_clock_waits_for_the_climb():
         assert update.climbing and update.route.start_time_s > now_s + 2
         assert update.route.positions_m[0].tolist() == [5, 7]
     top = station.step(17, field(), vehicle(17, 5, 7, z=49.5))
-    assert (top.climbing, top.restart) == (False, "")
+    assert (top.climbing, top.restart) == (False, None)
     assert top.route.start_time_s == update.route.start_time_s
     sagging = station.on_route(21)._replace(position_m=np.array([90.0, 0.0, 46.0]))
     assert not station.step(21, field(), sagging).climbing
@@ -203,16 +203,6 @@ def test_the_plans_clock_waits_for_the_climb():
 def test_odometry_that_comes_late_moves_the_plan_to_the_vehicle():
     update = flying(field(), odometry=False).step(10, field(), vehicle(10, 900, 0))
     assert update.restart and update.route.positions_m[0].tolist() == [900, 0]
-
-
-@pytest.mark.parametrize("odometry", [False, True])
-def test_after_the_clock_goes_back_the_route_starts_where_the_vehicle_is(odometry):
-    station = flying(field(), 30, odometry)
-    here = station.on_route(29)._replace(time_s=2.0)
-    update = station.step(2.0, field(), here if odometry else None)
-    assert update.restart == "the clock went back" and 2.5 < update.route.start_time_s < 3
-    assert np.hypot(*(update.route.positions_m[0] - here.position_m[:2])) <= 0.75 * 15 + 1e-6
-    assert not station.step(3.0, field()).restart
 
 
 def test_after_the_clock_leaps_ahead_the_loop_is_continued():

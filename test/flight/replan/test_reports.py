@@ -8,7 +8,7 @@ from support.replanning import SQUARE, Station, field, vehicle
 
 from uav_ao_planner.flight.replan.ledger import Credit, Ledger
 from uav_ao_planner.flight.replan.pace import Pace
-from uav_ao_planner.flight.replan.replanner import Reading
+from uav_ao_planner.flight.replan.replanner import Reading, Restart
 from uav_ao_planner.model.rates import gains
 
 
@@ -61,7 +61,7 @@ def test_while_the_plan_is_not_flown_routes_start_at_the_vehicle_and_nothing_is_
     assert after.surplus_bits == pytest.approx(before.surplus_bits)
     assert after.spare_j == before.spare_j
     resumed = station.step(20, scenario, vehicle(20, 4, 9))
-    assert (resumed.restart, resumed.concerns) == ("", ())
+    assert (resumed.restart, resumed.concerns) == (None, ())
 
 
 def test_a_restart_keeps_what_users_are_owed():
@@ -71,7 +71,7 @@ def test_a_restart_keeps_what_users_are_owed():
         flown = station.step(now_s, scenario, station.on_route(now_s))
     update = station.step(15, scenario, station.on_route(15, east_m=30))
     owed_bits = flown._draft.ledger.surplus_bits
-    assert update.restart == "tracking error"
+    assert update.restart is Restart.TRACKING_ERROR
     assert update._draft.ledger.surplus_bits == pytest.approx(owed_bits, abs=0.2 * owed_bits.max())
 
 

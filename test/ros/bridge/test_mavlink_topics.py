@@ -67,6 +67,6 @@ def test_limits_battery_a_refused_plan_and_a_landing(tmp_path):
         plans.publish(plan_through(HERE_M))
         graph.wait_for(lambda: graph.call(Trigger, "engage").success, "leave to fly")
         graph.wait_for(lambda: controls[-1].data, "control")
-        sortie.publish(String(data=topics.HOME))
+        sortie.publish(String(data="home"))
         graph.wait_for(lambda: "landed at home" in bridge.output, "the landing")
         assert (copter.mode, copter.armed, controls[-1].data) == (LAND, False, False)

@@ -11,10 +11,12 @@ from std_msgs.msg import Header
 from support.planner import LATCHED, list_message, odometry_message, point_message, running_planner
 
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.ros.common.clock import FlightClock
 from uav_ao_planner.ros.common.frames import Frames
 from uav_ao_planner.ros.common.messages import to_stamp
+from uav_ao_planner.ros.planner.inputs import Inputs
+from uav_ao_planner.ros.planner.intake import Intake
 from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
-from uav_ao_planner.ros.planner.situation import Situation
 
 HAS_TF2 = importlib.util.find_spec("tf2_ros") is not None
 
@@ -42,8 +44,8 @@ def test_users_and_odometry_are_placed_even_if_the_transform_comes_late(graph):
     known = {}
     settings = Settings({each.name: each.parse(each.default, each.name) for each in OPTIONS})
     frames = Frames(graph.node, lambda target, source, _: known[target, source])
-    situation = Situation(graph.node, settings, frames)
-    inputs = situation.inputs
+    intake = Intake(graph.node)
+    inputs = Inputs(graph.node, settings, intake, frames, FlightClock(graph.node))
     mast = in_odom(point_message(10, 0))
     graph.publisher(type(mast), "users/mast/position", LATCHED).publish(mast)
     streams = {"odom": in_odom(odometry_message(0, 5, 50, 3))}
@@ -53,12 +55,10 @@ def test_users_and_odometry_are_placed_even_if_the_transform_comes_late(graph):
     def step():
         for topic, message in streams.items():
             publishers[topic].publish(message)
-        situation.poll(1, None)
+        inputs.poll()
         inputs.discover()
 
-    graph.wait_for(
-        lambda: "mast/position: wrong frame" in situation.intake.recent_warning, "it", each=step
-    )
+    graph.wait_for(lambda: "mast/position: wrong frame" in intake.recent_warning, "it", each=step)
     known["map", "odom"] = odom_in_map()
     graph.wait_for(lambda: inputs.vehicle and len(inputs.tracker) == 2, "all three", each=step)
     assert inputs.users().user_ids == ("mast", "u1")

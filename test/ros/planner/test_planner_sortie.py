@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 from support.planner import EVERY_PLAN, LIMITS, USERS, IdealPilot, odometry_message, running_planner
 from visualization_msgs.msg import MarkerArray
 
+from uav_ao_planner.ros.common.clock import FlightClock
 from uav_ao_planner.ros.common.messages import to_stamp
 from uav_ao_planner.ros.planner.flight_news import FlightNews
 from uav_ao_planner.ros.planner.intake import Intake
@@ -163,14 +164,14 @@ def test_a_tall_building_is_a_zone_and_the_vehicle_is_not_sent_down_into_a_low_o
 
 def test_a_simulated_battery_that_stops_above_the_reserve_is_disregarded(tmp_path):
     with Graph(tmp_path) as graph:
-        news = FlightNews(graph.node, Intake(graph.node))
+        news = FlightNews(graph.node, Intake(graph.node), FlightClock(graph.node))
         limits = String(data='{"battery_floor": 0.5}')
         graph.publisher(String, "autopilot_limits", EVERY_PLAN).publish(limits)
         battery = graph.publisher(BatteryState, "battery")
 
         def step():
             battery.publish(BatteryState(percentage=0.75))
-            news.poll(0, 0.0)
+            news.poll()
 
-        graph.wait_for(lambda: news.limits and news.battery, "both messages", each=step)
-        assert (news.reports(0.2).battery, news.reports(0.6).battery.left) == (None, 0.75)
+        graph.wait_for(lambda: news.limits and news.batteries, "both messages", each=step)
+        assert (news.gauged(0.2), news.gauged(0.6)[""].left) == ({}, 0.75)

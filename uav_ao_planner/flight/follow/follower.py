@@ -12,6 +12,7 @@ import numpy as np
 
 from uav_ao_planner.flight.follow import height
 from uav_ao_planner.flight.follow.curve import Curve
+from uav_ao_planner.flight.follow.ground import Ground
 from uav_ao_planner.flight.follow.motion import Limits, Odometry, Setpoint, body_velocity_mps, steer
 from uav_ao_planner.flight.follow.playback import FAR_M, Playback
 from uav_ao_planner.flight.follow.watch import VehicleWatch
@@ -70,14 +71,16 @@ class Follower:
     """Call `accept` with each route, `observe` with each odometry, and `update` on a timer.
 
     The setpoint is a state of its own that only ever accelerates within the limits, whatever the
-    routes do.
+    routes do. Time never goes back.
     """
 
     def __init__(self, settings: FollowerSettings | None = None) -> None:
         self.settings = settings or FollowerSettings()
         self.in_control: bool | None = None  # whether our setpoints are flown; None if nobody says
         self.sortie_is_over = False
+        self.joins_in_flight = False  # whether the sortie began before this follower
         self.phase = Phase.NO_PLAN
+        self.ground = Ground()
         self._playback = Playback()
         self._watch = VehicleWatch()
         self._inbox: deque[Route] = deque(maxlen=_MAX_WAITING_ROUTES)
@@ -85,7 +88,6 @@ class Follower:
         self._command: Command | None = None
         self._altitude_m: float | None = None  # of the newest route
         self._reached_altitude_m = math.inf
-        self._ground_m = 0.0
         self._adrift = self._landing = False
         self._time_s: float | None = None
         self._jump_m, self._since_jump_s = 0.0, math.inf
@@ -94,6 +96,12 @@ class Follower:
     def following(self) -> bool:
         """Whether the plan is being flown. The radio is on exactly then."""
         return self.phase in (Phase.FOLLOWING, Phase.OPEN_LOOP)
+
+    @property
+    def is_grounded(self) -> bool:
+        """Whether the plan's altitude is too near the ground for it ever to be flown."""
+        known = self._watch.latest and self._altitude_m is not None
+        return bool(known and self.ground.blocks(self._altitude_m or 0.0))
 
     @property
     def limits(self) -> Limits:
@@ -118,6 +126,8 @@ class Follower:
         found, vehicle, command = [], self._watch.fresh, self._command
         if self.plan_exceeds_limits:
             found.append("the plan exceeds this node's max_speed_mps or max_accel_mps2, which hold")
+        if vehicle and self._altitude_m is not None:
+            found += self.ground.concerns(self._altitude_m)
         if self._since_jump_s < _JUMP_WARNING_S:
             found.append(f"odometry jumped by {self._jump_m:.1f} m")
         if vehicle and command and self.following:
@@ -126,15 +136,13 @@ class Follower:
                 found.append(f"the vehicle is over {_LEFT_BEHIND_M:g} m from the setpoint")
         return found
 
-    def accept(self, time_s: float, route: Route) -> None:
+    def accept(self, route: Route) -> None:
         """Take a new route, to be flown from its start time."""
-        self._forget_if_clock_went_back(time_s)
         self._inbox.append(route)
         self._altitude_m = route.altitude_m
 
     def observe(self, vehicle: Odometry) -> None:
         """Take the vehicle's latest state."""
-        self._forget_if_clock_went_back(vehicle.time_s)
         command = self._command
         self._watch.observe(vehicle, math.hypot(*command.setpoint.velocity_mps) if command else 0.0)
 
@@ -142,6 +150,10 @@ class Follower:
         """Return the command for this time; None until there is something to fly."""
         elapsed_s = self._pass_time(time_s)
         before_s, jump_m = time_s - elapsed_s, self._watch.take_jump_m()
+        if self._watch.silent:
+            self.ground.forget()
+        if self._watch.fresh and self._altitude_m is not None:
+            self.ground.observe(self._watch.fresh, jump_m[2], self._altitude_m, elapsed_s)
         if self._command:
             setpoint = self._moved_with_estimate(self._command.setpoint, jump_m)
         elif first := self._first_setpoint(before_s):
@@ -163,6 +175,15 @@ class Follower:
         self._command = self._command_for(setpoint, time_s)
         return self._command
 
+    def drop_plans(self) -> None:
+        """Brake and wait for a new plan, as when a simulation begins anew."""
+        self._playback = Playback()
+        self._inbox.clear()
+        self._altitude_m, self._reached_altitude_m = None, math.inf
+        self._adrift = self._landing = False
+        self._watch.forget()
+        self.ground.forget()
+
     def stop(self) -> Command | None:
         """Return the last command before exit: hold here, with the radio off."""
         if (last := self._command) is None:
@@ -172,7 +193,6 @@ class Follower:
 
     def _pass_time(self, time_s: float) -> float:
         """Return how long the setpoint moves for."""
-        self._forget_if_clock_went_back(time_s)
         elapsed_s = 0.0 if self._time_s is None else time_s - self._time_s
         self._time_s = time_s
         self._since_jump_s += elapsed_s
@@ -183,19 +203,13 @@ class Follower:
         self._watch.age(elapsed_s, self.settings.odom_timeout_s)
         return elapsed_s
 
-    def _forget_if_clock_went_back(self, time_s: float) -> None:
-        if self._time_s is not None and time_s < self._time_s:
-            self._time_s = time_s
-            self._playback = Playback()
-            self._inbox.clear()
-            self._altitude_m, self._reached_altitude_m = None, math.inf
-            self._adrift = self._landing = False
-
     def _first_setpoint(self, time_s: float) -> Setpoint | None:
         self.phase = Phase.NO_ODOMETRY if self._inbox else Phase.NO_PLAN
         if not self._inbox:
             return None
         if vehicle := self._watch.fresh:
+            # A plan that is under way has left a restarted follower's vehicle behind.
+            self._adrift = self.joins_in_flight and self.ground.cleared
             return _at_vehicle(vehicle, time_s)
         has_vehicle = self._watch.latest or self.in_control is not None
         if has_vehicle or self.settings.require_odom or not self._watch.silent:
@@ -218,17 +232,19 @@ class Follower:
         if self._altitude_m is None:
             return Phase.NO_PLAN
         miss_m = abs((vehicle or setpoint).position_m[2] - self._altitude_m)
-        if miss_m <= AT_ALTITUDE_M:
+        low = vehicle is not None and not self.ground.cleared
+        if miss_m <= AT_ALTITUDE_M and not low:
             self._reached_altitude_m = self._altitude_m
-        elif miss_m > _FAR_VERTICALLY_M or self._landing or self.in_control is False:
+        elif low or miss_m > _FAR_VERTICALLY_M or self._landing or self.in_control is False:
             self._reached_altitude_m = math.inf
+        # One that is not at the altitude has begun its descent, or has never left.
         self._landing = self.sortie_is_over and (
-            self._landing or bool(playback.queue.curves and playback.has_settled(setpoint))
+            self._landing or low or playback.has_settled(setpoint, roughly=miss_m > AT_ALTITUDE_M)
         )
         if self.in_control is False:
             return Phase.STANDING_BY
         if self._landing and vehicle:
-            down = height.has_landed(setpoint.position_m[2], vehicle, self._ground_m)
+            down = height.has_landed(setpoint.position_m[2], vehicle, self.ground.level_m)
             return Phase.LANDED if down or self.phase is Phase.LANDED else Phase.LANDING
         if self._adrift:
             return Phase.ADRIFT
@@ -284,7 +300,6 @@ class Follower:
         if math.hypot(*gap_m[:2]) > FAR_M or abs(gap_m[2]) > _FAR_VERTICALLY_M:
             return here
         if climbing and watch.awaits_lift_off:  # a drifting estimate must not tip it over
-            self._ground_m = here.position_m[2]
             return setpoint._replace(position_m=setpoint.position_m + gap_m * (1, 1, 0))
         return setpoint
 
@@ -301,15 +316,20 @@ class Follower:
         return Setpoint(new_position, new_velocity, accel, setpoint.yaw_rad)
 
     def _wanted_vertical_mps(self, height_m: float) -> float:
+        vehicle = self._watch.latest
         if self.phase in (Phase.LANDING, Phase.LANDED):
-            wanted_mps, lead_m = height.landing_mps(height_m, self._ground_m), height.SHORT_LEAD_M
+            wanted_mps, lead_m = (
+                height.landing_mps(height_m, self.ground.level_m),
+                height.SHORT_LEAD_M,
+            )
         elif self._altitude_m is not None and (self.following or self.phase is Phase.CLIMBING):
-            wanted_mps = height.climb_mps(height_m, self._altitude_m)
+            wanted_m = self.ground.wanted_m(self._altitude_m) if vehicle else self._altitude_m
+            wanted_mps = height.climb_mps(height_m, wanted_m)
             bridged = self.in_control and not self.following
             lead_m = height.SHORT_LEAD_M if bridged else height.LONG_LEAD_M
         else:
             return 0.0
-        if vehicle := self._watch.latest:
+        if vehicle:
             wanted_mps = height.within_lead_mps(wanted_mps, height_m, vehicle, lead_m)
         return min(max(wanted_mps, -self.settings.descent_speed_mps), self.settings.climb_speed_mps)
 
@@ -323,7 +343,7 @@ class Follower:
             queue.advance(plan_time_s)
             curve = queue.curves[0]
             command = Command(setpoint, body_mps, curve.route.user_ids, *curve.radio(plan_time_s))
-        else:  # the clock went back: the last users are still told that their power is off
+        else:  # the plans were dropped: the last users are still told that their power is off
             assert self._command
             command = self._command._replace(setpoint=setpoint, body_velocity_mps=body_mps)
         # Holding one slot's power through a climb or a stop could overspend the budget.

@@ -66,12 +66,14 @@ class Playback:
         self.pace = 0.0
         return False
 
-    def has_settled(self, setpoint: Setpoint) -> bool:
+    def has_settled(self, setpoint: Setpoint, roughly: bool) -> bool:
         """Return whether the newest route ends in a hover, and the setpoint rests there."""
+        if not self.queue.curves:
+            return False
         route = self.queue.curves[-1].route
         offsets_m = route.positions_m[route.lead_in_slots :] - setpoint.position_m[:2]
         at_rest = math.hypot(*setpoint.velocity_mps[:2]) < _SETTLED_MPS
-        return at_rest and bool(np.hypot(*offsets_m.T).max() < _SETTLED_M)
+        return at_rest and bool(np.hypot(*offsets_m.T).max() < (FAR_M if roughly else _SETTLED_M))
 
     def wanted_mps(
         self, setpoint: Setpoint, time_s: float, step_s: float, limits: Limits, running: bool

@@ -43,7 +43,7 @@ class VehicleWatch:
     def observe(self, vehicle: Odometry, commanded_mps: float) -> None:
         """Take a sample. The commanded speed stands in for a twist that was left at zero."""
         last = self.fresh
-        if last is None or vehicle.time_s < last.time_s:
+        if last is None:
             self.may_be_elsewhere = True
         else:
             span_s = vehicle.time_s - last.time_s
@@ -52,6 +52,11 @@ class VehicleWatch:
             if math.dist(vehicle.position_m, last.position_m) > reach_m + _NOISE_M:
                 self._jump_m += vehicle.position_m - last.position_at_m(vehicle.time_s)
         self.latest, self.silent, self._silence_s = vehicle, False, 0.0
+
+    def forget(self) -> None:
+        """Let the next sample be no step from the last, but the vehicle's place anew."""
+        self.silent = self.may_be_elsewhere = True
+        self._jump_m = np.zeros(3)
 
     def note_lift_off(self, climb_speed_mps: float) -> None:
         """Set `has_lifted` if the vehicle is rising or sinking."""

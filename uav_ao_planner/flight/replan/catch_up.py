@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +109,7 @@ def begin(
     found = (
         _optimised(solver, start, guess, shares, _ALL_STEPS if thorough else _FIRST_STEPS)
         for guess in (along, *tours)
-        if guess is along or perf_counter() < solver.deadline_s
+        if guess is along or not solver.budget.spent
     )
     return [path for path in found if path]
 
@@ -131,11 +130,11 @@ def _loop_slots(lap: int, slots: int) -> int:
 def _optimised(
     solver: Solver, start: Start, guess: CatchUp, shares: Shares, steps: int
 ) -> CatchUp | None:
-    kernels = backend.choose(can_wait=solver.time_limit_s is None)
+    kernels = backend.choose(can_wait=solver.budget.left_s is None)
     problem = Problem(replace(solver.scenario, slots=len(guess.path_m), start=start), kernels)
     run = _OpenPath(problem, guess, shares)
-    run.run(_TOLERANCE, solver.deadline_s, steps)
-    safe = None if run.hopeless else repair(run, solver.deadline_s)
+    run.run(_TOLERANCE, solver.budget.deadline_s, steps)
+    safe = None if run.hopeless else repair(run, solver.budget.deadline_s)
     return safe and guess._replace(
         path_m=safe.positions_m, splits=run.work.splits, shares=shares, aim_m=run.aim_m
     )

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass, field, replace
-from time import perf_counter
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import excesses
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start, starting_at
+from uav_ao_planner.solver.budget import Budget
 
 # A loop through the vehicle's own position is kept if it has this share of a free loop's rate.
 NEAR_ENOUGH = 0.995
@@ -49,21 +49,14 @@ class Solver:
     """The solves of one replan, which share its time limit."""
 
     scenario: Scenario
-    time_limit_s: float | None
-    began_s: float = field(default_factory=perf_counter)
-
-    @property
-    def deadline_s(self) -> float:
-        """When time is up, on the clock of `perf_counter`."""
-        return self.began_s + (np.inf if self.time_limit_s is None else self.time_limit_s)
+    budget: Budget
 
     def loop(
         self, start: Start | None, warm: Plan | None, scenario: Scenario | None = None
     ) -> Plan:
         """Return the best loop from a start, or from anywhere."""
-        left_s = None if self.time_limit_s is None else max(self.deadline_s - perf_counter(), 0.0)
         pinned = starting_at(scenario or self.scenario, start)
-        return solve(pinned, warm_start=warm, time_limit_s=left_s)
+        return solve(pinned, warm_start=warm, time_limit_s=self.budget.left_s)
 
     def try_loop(
         self, start: Start | None, warm: Plan | None, scenario: Scenario | None = None

@@ -40,7 +40,7 @@ class Drafter(NamedTuple):
     ledger: Ledger
     has_vehicle: bool
     last: Draft | None
-    sortie: Ending
+    ending: Ending
     due_slots: int  # those that will be flown before the next replan takes over
 
     def draft(self, roomy: Scenario, speed_share: float) -> Draft:
@@ -61,14 +61,14 @@ class Drafter(NamedTuple):
         return best
 
     def _within(self, limits: Scenario) -> Draft:
-        given, handover, sortie = self.solver.scenario, self.handover, self.sortie
+        given, handover, ending = self.solver.scenario, self.handover, self.ending
         solver = replace(self.solver, scenario=limits)
         if handover.start is None:
             decision = Decision.loop_only(solver.loop(None, None))
         else:
             now = Situation(solver, handover, handover.start, self.ledger, self.has_vehicle)
             last = self.last.decision if self.last else None
-            decision = policy.decide(now, last, sortie.home_m, sortie.deadline)
+            decision = policy.decide(now, last, ending.home_m, ending.deadline)
         lead_in, plan = decision.lead_in, decision.plan
         if self.has_vehicle or decision.phase is Phase.HOMING:
             lead_in, plan = decision.affordable(self.ledger, self.due_slots)

@@ -1,16 +1,21 @@
-"""Where and when the flight began, and so where and by when it has to end."""
+"""Where and by when the sortie has to end, and how far the routes have brought it."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.handover import VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
+from uav_ao_planner.flight.sortie import Departure, Due, Event, Reason, Sortie, State
+from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.limits import SLACK_M
@@ -20,145 +25,205 @@ from uav_ao_planner.model.scenario import Scenario
 _ENDURANCE_SLACK, _BATTERY_SLACK, _LEAST_BATTERY_SLACK_S = 0.04, 0.05, 8.0
 # Stock autopilots come down at this speed, and take this much longer for the last ten metres.
 _DESCENT_MPS, _TOUCHDOWN_S = 1.5, 20.0
-# A vehicle that moves less than this between replans, this near its first height, has not left.
-_STANDING_M, _GROUND_M = 0.3, 5.0
+# A vehicle that moves less than this between replans, this near its last stand, has not left.
+_STANDING_M, GROUND_M = 0.3, 5.0
 # A vehicle is at rest over home within these. One that the wind keeps off lands after a while.
 _OVER_HOME_M, _AT_REST_MPS, _LONGEST_WAIT_S = 3.0, 1.0, 10.0
+# A deadline that moves off by less is the same one, measured again.
+_REPRIEVE_S = 10.0
+# The wind's share of the speed limit goes in steps, since each change replans the last lap.
+_SHARE_STEP = 0.05
+# From nearer home than this, the wind's direction costs no time worth counting.
+_NEAR_HOME_M = 20.0
 
 
 class Deadline(NamedTuple):
-    """When to be at rest over home, and why: `endurance_s`, `battery` or `request`."""
+    """When to be at rest over home, and why."""
 
     latest_s: float
     aim_s: float
-    reason: str
-
-
-class SortieStatus(NamedTuple):
-    """How far the flight has come; see `Update`."""
-
-    state: Literal["serving", "returning", "home"]
-    reason: str
-    home_in_s: float | None
-    concerns: tuple[str, ...]
+    reason: Reason | None
+    binding: bool = False  # the vehicle has turned for home already, and may not turn back
+    speed_mps: float = math.inf  # the most that the wind allows on the way
 
 
 class Ending:
-    """The flight as a whole. At each replan, call `observe`, `schedule` and `status` in turn."""
+    """At each replan, call `observe`, `schedule` and `outcome` in turn; they update `sortie`."""
 
     def __init__(self) -> None:
-        self.began_s = math.inf
+        self.sortie = Sortie()
         self.home_m: Array | None = None  # an allowed place
         self.deadline: Deadline | None = None
-        self._gauge = Gauge()
-        self._began_m: Array | None = None
+        self.wind_share = 1.0  # of the speed limit, on the way home
+        self._gauges: dict[str, Gauge] = defaultdict(Gauge)
         self._home_moved_m = 0.0
-        self._called_home = ""  # why, once there is no taking it back
-        self._over = False
         self._arrival_s = math.inf  # of the last route that had a way home to fly
-        self._first: VehicleState | None = None
-        self._waiting: VehicleState | None = None  # the last odometry, until the vehicle leaves
+        self._seen_m: Array | None = None
+        self._assumed = False  # whether the departure is only where a route began
 
-    def observe(
-        self, vehicle: VehicleState | None, climbing: bool, battery: Battery | None, called: bool
-    ) -> None:
-        """Take the news. The flight begins where and when the vehicle last stood on the ground."""
-        if vehicle and self._first is None:
-            self._first = self._waiting = vehicle
-        if vehicle and self._first and (waiting := self._waiting):
-            moved_m = math.dist(vehicle.position_m, waiting.position_m)
-            if vehicle is self._first or (climbing and moved_m < _STANDING_M):
-                self.began_s, self._began_m = vehicle.time_s, np.array(vehicle.position_m[:2])
-            grounded = climbing and vehicle.position_m[2] < self._first.position_m[2] + _GROUND_M
-            self._waiting = vehicle if grounded else None
+    def observe(self, vehicle: VehicleState, idle: bool, autopilot: bool) -> None:
+        """Note where the vehicle stands, until it leaves. It is `idle` while no plan is flown.
+
+        An autopilot says for itself when the vehicle leaves.
+        """
+        if self.sortie.has_left:
+            return
+        x, y, z = vehicle.position_m.tolist()
+        here, stood = Departure(vehicle.time_s, (x, y, z), False), self.sortie.departure
+        if stood is None or autopilot or self._assumed:
+            stood = here
+        seen_m = stood.place_m if self._seen_m is None else self._seen_m
+        grounded = idle and z < stood.place_m[2] + GROUND_M
+        if grounded and math.dist(here.place_m, seen_m) < _STANDING_M:
+            stood = here._replace(place_m=(x, y, min(z, stood.place_m[2])))
+        self.sortie = replace(
+            self.sortie, departure=stood._replace(left=not (grounded or autopilot))
+        )
+        self._seen_m, self._assumed = vehicle.position_m, False
+
+    def measure(self, batteries: Mapping[str, Battery], climbing: bool) -> None:
+        """Take each battery's level."""
         if climbing:
-            self._gauge.forget_drain()
-        if battery:
-            self._gauge.observe(battery)
-        if called:
-            self._called_home = self._called_home or "request"
+            for gauge in self._gauges.values():
+                gauge.forget_drain()
+        for name, battery in batteries.items():
+            self._gauges[name].observe(battery)
 
     def schedule(
         self, now_s: float, scenario: Scenario, reserve: float, landing_s: float | None
     ) -> None:
         """Set `home_m`, and `deadline` to the most pressing reason to end the flight, if any."""
-        if self._gauge.is_down_to(reserve):
-            self._called_home = self._called_home or "battery"
-        found = [Deadline(-math.inf, -math.inf, self._called_home)] if self._called_home else []
-        if (endurance_s := scenario.endurance_s) is not None:
-            latest_s = min(self.began_s, now_s) + endurance_s
-            slack_s = max(_ENDURANCE_SLACK * endurance_s, scenario.slot_s)
-            found.append(Deadline(latest_s, latest_s - slack_s, "endurance_s"))
-        if (empty_s := self._gauge.time_of_s(reserve)) < math.inf:
-            if landing_s is None:
-                ground_m = min(self._first.position_m[2], 0.0) if self._first else 0.0
-                landing_s = (scenario.altitude_m - ground_m) / _DESCENT_MPS + _TOUCHDOWN_S
-            latest_s = empty_s - landing_s
-            slack_s = max(_BATTERY_SLACK * (latest_s - now_s), _LEAST_BATTERY_SLACK_S)
-            found.append(Deadline(latest_s, latest_s - slack_s, "battery"))
-        self.deadline = min(found, default=None)
-        if not self._over:
+        if any(gauge.is_down_to(reserve) for gauge in self._gauges.values()):
+            self.sortie = self.sortie.after(Event.RECALL, Reason.BATTERY)
+        sortie = self.sortie
+        if sortie.state >= State.RECALLED:
+            self.deadline = Deadline(-math.inf, -math.inf, sortie.reason, True)
+        else:
+            found = (
+                self._by_endurance(now_s, scenario),
+                self._by_battery(now_s, scenario, reserve, landing_s),
+            )
+            self.deadline = min(filter(None, found), key=lambda one: one.latest_s, default=None)
+            self._record_deadline()
+        if self.home_m is None or not sortie.is_over:
             self._place_home(scenario)
 
-    def status(
-        self,
-        now_s: float,
-        homing: Route | None,
-        stranded: bool,
-        vehicle: VehicleState | None,
-        on_route: bool,
-    ) -> SortieStatus:
-        """Return the state that a new route, which is given if it goes home, stands for."""
-        concerns: tuple[str, ...] = ()
-        if self._home_moved_m:
-            moved = f"{self._home_moved_m:.3g} m"
-            concerns += (f"home is outside the airspace, so the flight ends {moved} from it",)
-        if stranded:
-            concerns += ("there is no way home within the limits",)
-        if homing is None or self.deadline is None:
-            return SortieStatus("serving", "", None, concerns)
-        latest_s, aim_s, reason = self.deadline
-        arrival_s, home_m = _arrival_s(homing), homing.positions_m[-1]
+    def allow_for(self, air: Air | None, scenario: Scenario, vehicle: VehicleState | None) -> None:
+        """Set `wind_share` by the slowest way home from the vehicle or from any user."""
+        if self.sortie.state < State.RETURNING:
+            self.wind_share = 1.0
+        if not (air and self.deadline and self.home_m is not None and scenario.max_speed_mps):
+            return
+        users_m = scenario.users_m if self.sortie.state < State.RECALLED else np.empty((0, 2))
+        ways_m = self.home_m - np.vstack([users_m, *([vehicle.position_m[:2]] if vehicle else [])])
+        speeds_mps = air.ground_speeds_mps(ways_m[np.hypot(*ways_m.T) > _NEAR_HOME_M])
+        share = min(speeds_mps.min(initial=math.inf) / scenario.max_speed_mps, 1.0)
+        self.wind_share = min(
+            self.wind_share, max(math.floor(share / _SHARE_STEP), 2) * _SHARE_STEP
+        )
+        self.deadline = self.deadline._replace(speed_mps=self.wind_share * scenario.max_speed_mps)
+
+    def outcome(
+        self, now_s: float, homing: Route | None, vehicle: VehicleState | None, on_route: bool
+    ) -> Sortie:
+        """Return the record once a new route, which is given if it goes home, is handed out."""
+        sortie, deadline = self.sortie, self.deadline
+        if homing is None or deadline is None:
+            return sortie if deadline and deadline.binding else sortie.after(Event.REPRIEVE)
+        sortie = sortie.after(Event.TURN_HOME, deadline.reason)
         waited_s = now_s - self._arrival_s + SAME_TIME_S
         there = on_route and waited_s >= (_LONGEST_WAIT_S if vehicle else 0.0)
-        if vehicle and (waited_s >= 0 or (now_s >= aim_s and not on_route)):
+        if vehicle and (waited_s >= 0 or (now_s >= deadline.aim_s and not on_route)):
             there |= (
-                math.dist(vehicle.position_m[:2], home_m) < _OVER_HOME_M
+                math.dist(vehicle.position_m[:2], homing.positions_m[-1]) < _OVER_HOME_M
                 and math.hypot(*vehicle.velocity_mps[:2]) < _AT_REST_MPS
             )
-        if self._over or (there and np.ptp(homing.positions_m, axis=0).max() < _OVER_HOME_M):
-            return SortieStatus("home", reason, 0.0, concerns)
-        if math.isfinite(latest_s) and homing.lead_in_slots and arrival_s > latest_s:
-            concerns += (f"home will be reached {arrival_s - latest_s:.0f} s late for {reason}",)
-        return SortieStatus("returning", reason, max(arrival_s - now_s, 0.0), concerns)
+        there = there and np.ptp(homing.positions_m, axis=0).max() < _OVER_HOME_M
+        return sortie.after(Event.ARRIVE) if there else sortie
 
-    def adopt(self, route: Route, status: SortieStatus) -> None:
-        """Note a route that has been handed out."""
-        if self._began_m is None:
-            self.began_s, self._began_m = route.start_time_s, route.positions_m[0]
-        if status.state == "serving":
+    def concerns(self, homing: Route | None, stranded: bool) -> list[str]:
+        """Return what is amiss with the end of the flight."""
+        found, deadline = [], self.deadline
+        if self.sortie.is_over:
+            return []
+        if self._home_moved_m:
+            moved = f"{self._home_moved_m:.3g} m"
+            found.append(f"home is outside the airspace, so the flight ends {moved} from it")
+        if stranded:
+            found.append("there is no way home within the limits")
+        if deadline and self.wind_share < 1:
+            found.append(f"the wind allows {deadline.speed_mps:.2g} m/s on the way home")
+        if deadline and deadline.reason and homing and homing.lead_in_slots:
+            late_s = arrival_s(homing) - deadline.latest_s
+            if 0 < late_s < math.inf:
+                found.append(
+                    f"home will be reached {late_s:.0f} s late for {deadline.reason.value}"
+                )
+        return found
+
+    def adopt(self, now_s: float, route: Route, homing: bool, sortie: Sortie) -> None:
+        """Note a route that has been handed out, and its `outcome`."""
+        if sortie.departure is None:  # there is no odometry, so the vehicle is where the route is
+            x, y = route.positions_m[0].tolist()
+            sortie = replace(sortie, departure=Departure(now_s, (x, y, 0.0), False))
+            self._assumed = True
+        self.sortie = sortie
+        if not homing:
             self._arrival_s = math.inf
         elif route.lead_in_slots or self._arrival_s == math.inf:
-            self._arrival_s = _arrival_s(route)
-        if status.state == "home":
-            self._over, self._called_home = True, self._called_home or status.reason
+            self._arrival_s = arrival_s(route)
+
+    def _by_endurance(self, now_s: float, scenario: Scenario) -> Deadline | None:
+        if (endurance_s := scenario.endurance_s) is None:
+            return None
+        departure = self.sortie.departure
+        latest_s = min(departure.time_s if departure else now_s, now_s) + endurance_s
+        slack_s = max(_ENDURANCE_SLACK * endurance_s, scenario.slot_s)
+        return Deadline(latest_s, latest_s - slack_s, Reason.ENDURANCE)
+
+    def _by_battery(
+        self, now_s: float, scenario: Scenario, reserve: float, landing_s: float | None
+    ) -> Deadline | None:
+        departure, due = self.sortie.departure, self.sortie.due
+        if landing_s is None:
+            ground_m = min(departure.place_m[2], 0.0) if departure else 0.0
+            landing_s = (scenario.altitude_m - ground_m) / _DESCENT_MPS + _TOUCHDOWN_S
+        times_s = (gauge.time_of_s(reserve) for gauge in self._gauges.values())
+        latest_s = min(times_s, default=math.inf) - landing_s
+        if latest_s == math.inf:  # as after a restart: the last estimate stands until there is one
+            if due.reason is not Reason.BATTERY:
+                return None
+            latest_s = due.time_s
+        slack_s = max(_BATTERY_SLACK * (latest_s - now_s), _LEAST_BATTERY_SLACK_S)
+        return Deadline(latest_s, latest_s - slack_s, Reason.BATTERY)
+
+    def _record_deadline(self) -> None:
+        """The record keeps the deadline for which the vehicle turned, unless it comes nearer."""
+        sortie, deadline = self.sortie, self.deadline
+        latest_s, reason = (deadline.latest_s, deadline.reason) if deadline else (math.inf, None)
+        if deadline and sortie.state is State.RETURNING:
+            self.deadline = deadline._replace(binding=latest_s <= sortie.due.time_s + _REPRIEVE_S)
+            if latest_s >= sortie.due.time_s:
+                return
+        if (latest_s, reason) != sortie.due[1:]:
+            self.sortie = replace(sortie, due=Due(sortie.due.revision + 1, latest_s, reason))
 
     def _place_home(self, scenario: Scenario) -> None:
-        home_m = self._began_m if scenario.home is None else np.array(scenario.home)
-        if home_m is None and scenario.start:
-            home_m = np.array(scenario.start[:2])
+        departure = self.sortie.departure
+        home_m = scenario.home or (departure.place_m if departure else scenario.start)
         self.home_m, self._home_moved_m = None, 0.0
         if home_m is not None and (self.deadline or scenario.home):
-            self.home_m = _allowed_m(scenario.airspace, *home_m.tolist())
-            self._home_moved_m = math.dist(home_m, self.home_m)
+            self.home_m = _allowed_m(scenario.airspace, *home_m[:2])
+            self._home_moved_m = math.dist(home_m[:2], self.home_m)
 
 
 @lru_cache(maxsize=2)
 def _allowed_m(airspace: Airspace, x_m: float, y_m: float) -> Array:
-    place_m = np.array([x_m, y_m])
+    place_m = np.array([x_m, y_m], float)
     inside = airspace.depth_m(place_m[None])[0] <= SLACK_M
     return place_m if inside else airspace.way_in_m(place_m)[-1]
 
 
-def _arrival_s(homing: Route) -> float:
+def arrival_s(homing: Route) -> float:
+    """Return when a route that goes home comes to rest there."""
     return homing.start_time_s + homing.lead_in_slots * homing.slot_s

@@ -83,9 +83,11 @@ def is_time_to_leave(now: Situation, serving: Decision, home_m: Array, deadline:
     """Return whether the way home would leave no time for another lap after this one."""
     scenario, left = now.scenario, serving.lap_slots_left
     spare = _slots_until(now, deadline.aim_s) - left - _SHORTEST_LAP * scenario.slots
-    if spare < 0:
+    if spare < 0 or deadline.binding:
         return True
     end = lead_in.end_state(scenario, now.start, serving.course.unrolled_m(left + 1))
+    if deadline.speed_mps < scenario.max_speed_mps:
+        scenario = replace(scenario, max_speed_mps=deadline.speed_mps)
     way = way_home(scenario, end, home_m) or way_home(scenario, now.start, home_m)
     return way is None or spare < len(way.lead_in_m)
 

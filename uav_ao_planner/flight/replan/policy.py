@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from time import perf_counter
 
 import numpy as np
 
@@ -85,7 +84,7 @@ def _set_out(now: Situation, warm: Plan | None) -> Decision:
         decision = _begin_lap(now, course, slots, steady=True)
     else:
         decision = _transit(now, course)
-    return decision._replace(steady=perf_counter() < now.solver.deadline_s)
+    return decision._replace(steady=not now.solver.budget.spent)
 
 
 def _next_lap(now: Situation, going: Decision) -> Decision:

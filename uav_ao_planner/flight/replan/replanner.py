@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Literal, NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +17,23 @@ from uav_ao_planner.flight.replan.changes import Room, rounding_m
 from uav_ao_planner.flight.replan.course import Solver
 from uav_ao_planner.flight.replan.decision import Phase
 from uav_ao_planner.flight.replan.draft import Draft, Drafter
-from uav_ao_planner.flight.replan.ending import Ending, SortieStatus
+from uav_ao_planner.flight.replan.ending import Ending, arrival_s
 from uav_ao_planner.flight.replan.handover import MEMORY_S, Handover, Timeline, VehicleState
 from uav_ao_planner.flight.replan.ledger import Ledger
 from uav_ao_planner.flight.replan.pace import Pace
 from uav_ao_planner.flight.replan.readings import Listener, Reading
 from uav_ao_planner.flight.replan.route_check import EXCUSABLE, limits_outside
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
+from uav_ao_planner.flight.sortie import Event, Sortie, State
+from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
+from uav_ao_planner.solver.budget import Budget
 
 __all__ = [
-    "Battery", "Reading", "ReplanOptions", "Replanner", "Reports", "Update", "VehicleState",
+    "Battery", "Reading", "ReplanOptions", "Replanner", "Reports", "Restart", "Update",
+    "VehicleState",
 ]  # fmt: skip
 
 # The climb ends this near the altitude, and begins again only this far from it.
@@ -37,6 +43,17 @@ _STANDING_MPS = 0.5
 _STRAY_M, _STRAY_SPEED = 5.0, 0.25
 # After a longer gap between replans, the account of the flight starts afresh.
 _LONGEST_GAP_LAPS = 4
+
+
+class Restart(enum.Enum):
+    """Why a route does not continue the last one."""
+
+    FIRST_PLAN = "first plan"
+    FIRST_ODOMETRY = "first odometry"
+    CLIMBING = "climbing"
+    NOT_FOLLOWING = "not following"
+    TRACKING_ERROR = "tracking error"
+    NEW_LIMITS = "the limits changed"
 
 
 @dataclass(frozen=True)
@@ -56,8 +73,10 @@ class Reports(NamedTuple):
 
     following: bool = True  # whether the plan is being flown, with the radio on
     readings: Sequence[Reading] = ()  # since the last replan
-    battery: Battery | None = None
-    return_home: bool = False
+    batteries: Mapping[str, Battery] = MappingProxyType({})  # by name
+    sortie: Sortie | None = None  # another copy of the record
+    autopilot: bool = False  # whether one says in that record when the vehicle takes off
+    air: Air | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +86,11 @@ class Update:
     route: Route
     plan: Plan  # the route's loop, with its rates for the users as they were given
     way_back: tuple[str, ...]  # the limits that the vehicle is, or cannot help going, outside
-    restart: str  # why the route does not continue the last one; empty if it does
+    restart: Restart | None
     climbing: bool
     tracking_error_m: float | None
-    sortie: Literal["serving", "returning", "home"]
-    return_reason: str  # "endurance_s", "battery" or "request", unless it is serving
-    home_in_s: float | None  # likewise
+    sortie: Sortie  # the record, once this route is handed out
+    home_in_s: float | None  # if the route goes there
     speed_share: float  # of `max_speed_mps`; less than 1 while the vehicle cannot keep up
     model_error_db: float | None  # of the configured channel, by the radio's readings
     concerns: tuple[str, ...]  # what an operator should be warned of
@@ -83,23 +101,18 @@ class Replanner:
     """Call `replan`, then `commit`, and hand the route out only if that returns True.
 
     One thread at a time. If `replan` raises, or its update is dropped, the last route stands and
-    the next one continues that.
+    the next one continues that. Time never goes back.
     """
 
     def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget everything, as when the frame changes."""
         self._timeline: Timeline | None = None
         self._last: Update | None = None
         self._proposed: Update | None = None
         self._now_s = -math.inf
-        self._jumped_from_s: float | None = None
         self._margin_s = self._needed_margin_s = 0.0
         self._reached_altitude_m: float | None = None
         self._pace, self._listener = Pace(), Listener()
-        self._sortie, self._room = Ending(), Room()
+        self._ending, self._room = Ending(), Room()
 
     def replan(
         self,
@@ -115,58 +128,58 @@ class Replanner:
             raise InputError("the time and the vehicle's state must be finite")
         if vehicle and abs(now_s - vehicle.time_s) > MEMORY_S + scenario.slot_s:
             vehicle = None
-        if now_s < self._now_s - SAME_TIME_S and self._jumped_from_s is None:
-            self._jumped_from_s = self._now_s
-            self._sortie.began_s += now_s - self._now_s
+        ending = self._ending
+        ending.sortie = ending.sortie.joined(reports.sortie or ending.sortie)
         self._now_s, self._proposed = now_s, None
         self._margin_s = max(options.margin_s, self._needed_margin_s)
-        timeline = self._timeline if self._jumped_from_s is None else None
+        timeline = self._timeline
         error_m = timeline.tracking_error_m(vehicle) if vehicle and timeline else None
         restart = self._reason_to_restart(scenario, vehicle, error_m, options, reports)
         climbing = bool(restart) and self._is_climbing(scenario, vehicle)
         handover = self._handover(scenario, vehicle, restart, climbing, options)
 
-        if error_m is None or climbing or restart not in ("", "tracking error"):
+        if error_m is None or climbing or restart not in (None, Restart.TRACKING_ERROR):
             self._pace.interrupt()
         else:
             self._pace.observe(now_s, error_m - rounding_m(scenario), options.max_tracking_error_m)
         self._listener.hear(now_s, scenario, reports.readings, vehicle, timeline)
-        self._sortie.observe(vehicle, climbing, reports.battery, reports.return_home)
-        self._sortie.schedule(now_s, scenario, options.battery_reserve, options.landing_s)
+        self._schedule(scenario, vehicle, climbing, options, reports)
 
         learned = self._listener.learner.corrected(scenario)
         ledger = self._ledger(learned, self._slots_flown(handover, restart, reports.following))
         last = self._last._draft if self._last else None
         has_vehicle = bool(vehicle or (last and last.has_vehicle))
         drafter = Drafter(
-            Solver(learned, options.time_limit_s), handover, ledger, has_vehicle, last,
-            self._sortie, math.ceil(options.period_s / scenario.slot_s) + 1,
+            Solver(learned, Budget(options.time_limit_s)), handover, ledger, has_vehicle, last,
+            ending, math.ceil(options.period_s / scenario.slot_s) + 1,
         )  # fmt: skip
-        roomy = self._room.widened(learned, has_vehicle, self._sortie.home_m)
-        draft = drafter.draft(roomy, self._pace.share)
+        roomy = self._room.widened(learned, has_vehicle, ending.home_m)
+        wind_share = ending.wind_share if ending.sortie.state >= State.RETURNING else 1.0
+        draft = drafter.draft(roomy, share := min(self._pace.share, wind_share))
         if draft.handover is not handover:
-            restart = "the limits changed"
+            restart = Restart.NEW_LIMITS
         outside = draft.excused
         if vehicle:
             slack = () if restart else (_STRAY_M, _STRAY_SPEED)
             outside += limits_outside(scenario, vehicle.coasted_to(vehicle.time_s), *slack)
         homing = draft.route if draft.decision.phase is Phase.HOMING else None
-        on_route = reports.following and not restart
-        status = self._sortie.status(now_s, homing, draft.decision.stranded, vehicle, on_route)
+        sortie = ending.outcome(now_s, homing, vehicle, reports.following and not restart)
+        concerns = ending.concerns(homing, draft.decision.stranded)
         self._proposed = Update(
             draft.route, draft.plan, tuple(name for name in EXCUSABLE if name in outside),
-            restart, climbing, error_m, *status[:3], self._pace.share,
+            restart, climbing, error_m, sortie,
+            max(arrival_s(homing) - now_s, 0.0) if homing else None, share,
             self._listener.learner.error_db,
-            status.concerns + self._concerns(scenario, restart, climbing), draft,
+            (*concerns, *self._concerns(scenario, restart, climbing)), draft,
         )  # fmt: skip
         return self._proposed
 
     def commit(self, update: Update, now_s: float) -> bool:
         """Adopt the latest update, unless it is now too late for the vehicle to turn onto it."""
-        if update is not self._proposed or now_s < self._now_s:
+        if update is not self._proposed:
             return False
         self._proposed, route = None, update.route
-        # A forward jump of the clock looks like a slow solve, so the margin grows only in steps.
+        # A leap of a simulated clock looks like a slow solve, so the margin grows only in steps.
         taken_s = min(now_s - self._now_s, 2 * max(self._margin_s, 0.1))
         self._needed_margin_s = max(2 * taken_s, 0.8 * self._needed_margin_s)
         turns_s = route.start_time_s - route.slot_s / 2
@@ -181,10 +194,27 @@ class Replanner:
             self._reached_altitude_m = None
         elif update._draft.has_vehicle and (update.restart or self._reached_altitude_m is None):
             self._reached_altitude_m = route.altitude_m
-        self._sortie.adopt(route, SortieStatus(update.sortie, update.return_reason, None, ()))
+        self._ending.adopt(self._now_s, route, update.home_in_s is not None, update.sortie)
         self._listener.credits.clear()
-        self._last, self._jumped_from_s = update, None
+        self._last = update
         return True
+
+    def _schedule(
+        self,
+        scenario: Scenario,
+        vehicle: VehicleState | None,
+        climbing: bool,
+        options: ReplanOptions,
+        reports: Reports,
+    ) -> None:
+        ending = self._ending
+        if ending.sortie.state is State.READY and not reports.autopilot:
+            ending.sortie = ending.sortie.after(Event.TAKE_OFF)  # whoever hears a plan may fly it
+        if vehicle:
+            ending.observe(vehicle, climbing or not reports.following, reports.autopilot)
+        ending.measure(reports.batteries, climbing)
+        ending.schedule(self._now_s, scenario, options.battery_reserve, options.landing_s)
+        ending.allow_for(reports.air, scenario, vehicle)
 
     def _reason_to_restart(
         self,
@@ -193,21 +223,19 @@ class Replanner:
         error_m: float | None,
         options: ReplanOptions,
         reports: Reports,
-    ) -> str:
+    ) -> Restart | None:
         if (last := self._last) is None:
-            return "first plan"
-        if self._jumped_from_s is not None:
-            return "the clock went back"
-        if vehicle is None or last.sortie == "home":  # its descent is no error
-            return ""
+            return Restart.FIRST_PLAN
+        if vehicle is None or self._ending.sortie.is_over:  # its descent is no error
+            return None
         if (last.climbing or not last._draft.has_vehicle) and self._is_climbing(scenario, vehicle):
-            return "climbing"
+            return Restart.CLIMBING
         if not reports.following:
-            return "not following"
+            return Restart.NOT_FOLLOWING
         if error_m is None:
-            return "" if last._draft.has_vehicle else "first odometry"
+            return None if last._draft.has_vehicle else Restart.FIRST_ODOMETRY
         most_m = options.max_tracking_error_m + rounding_m(scenario)
-        return "tracking error" if error_m > most_m else ""
+        return Restart.TRACKING_ERROR if error_m > most_m else None
 
     def _is_climbing(self, scenario: Scenario, vehicle: VehicleState | None) -> bool:
         reached = self._reached_altitude_m == scenario.altitude_m
@@ -218,7 +246,7 @@ class Replanner:
         self,
         scenario: Scenario,
         vehicle: VehicleState | None,
-        restart: str,
+        restart: Restart | None,
         climbing: bool,
         options: ReplanOptions,
     ) -> Handover:
@@ -230,26 +258,22 @@ class Replanner:
         if climbing:  # so far ahead that the next plan replaces this one before it begins
             time_s += options.period_s + scenario.slot_s
         if vehicle is None:
-            if timeline and self._jumped_from_s is not None:
-                return timeline.handover(self._jumped_from_s)._replace(time_s=time_s, slot=None)
             return Handover(time_s, scenario.start)
         if climbing and math.hypot(*vehicle.velocity_mps[:2]) < _STANDING_MPS:
             return Handover(time_s, Start(*map(float, vehicle.position_m[:2])))
         return Handover(time_s, vehicle.coasted_to(time_s))
 
-    def _slots_flown(self, handover: Handover, restart: str, following: bool) -> int:
+    def _slots_flown(self, handover: Handover, restart: Restart | None, following: bool) -> int:
         """Return how many of the last route's slots will have served the users."""
         if self._last is None or not following:
             return 0
-        if restart == "tracking error":
+        if restart is Restart.TRACKING_ERROR:
             return self._last.route.first_slot_from(handover.time_s - self._last.route.slot_s / 2)
         return handover.slot or 0
 
     def _ledger(self, scenario: Scenario, flown: int) -> Ledger:
         last = self._last
-        if last is None or self._jumped_from_s is not None:
-            return Ledger.opened(scenario, self._now_s)
-        if flown > _LONGEST_GAP_LAPS * len(last.route.positions_m):
+        if last is None or flown > _LONGEST_GAP_LAPS * len(last.route.positions_m):
             return Ledger.opened(scenario, self._now_s)
         loop = last._draft.decision.reference or last.plan
         ledger = last._draft.ledger.after(
@@ -257,15 +281,15 @@ class Replanner:
         )
         return reduce(Ledger.credited, self._listener.credits, ledger)
 
-    def _concerns(self, scenario: Scenario, restart: str, climbing: bool) -> tuple[str, ...]:
+    def _concerns(self, scenario: Scenario, restart: Restart | None, climbing: bool) -> list[str]:
         found = []
         if (share := self._pace.share) < 1:
             found.append(
                 f"slowed down to {share * scenario.max_speed_mps:.3g} of "
                 f"{scenario.max_speed_mps:g} m/s: the vehicle cannot keep up"
             )
-        if restart == "not following" and not climbing:
+        if restart is Restart.NOT_FOLLOWING and not climbing:
             found.append("the plan is not being flown, and the radio is off")
         if self._listener.mistimed:
             found.append(f"link_gain is ignored: its stamps are over {MEMORY_S:g} s old, or ahead")
-        return tuple(found)
+        return found

@@ -141,7 +141,7 @@ class _Pilot:
         for table, value in zip(self.flown, sent, strict=True):
             if table is not None and value is not None:
                 table[slot] = value[0]
-        self.is_home |= self.update.sortie != "serving" and row >= route.lead_in_slots
+        self.is_home |= self.update.home_in_s is not None and row >= route.lead_in_slots
         return np.asarray(route.positions_m[row])
 
     def replan(self, slot: int, readings: list[Reading]) -> None:

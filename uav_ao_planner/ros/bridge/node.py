@@ -11,7 +11,6 @@ import time
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Odometry, Path
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
@@ -19,9 +18,13 @@ from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from uav_ao_planner.flight.sortie import Departure, Event, Reason, State
+from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import Setting
 from uav_ao_planner.ros.common import dds, topics
+from uav_ao_planner.ros.common.clock import FlightClock, steady_timer
+from uav_ao_planner.ros.common.crew import BRIDGE, PLANNER, Crew, News
 from uav_ao_planner.ros.common.messages import stamp_s
 from uav_ao_planner.ros.common.parameters import (
     FRAME_ID,
@@ -68,7 +71,7 @@ class MavlinkBridgeNode(Node):
     """Wires a `Bridge` to its topics and services."""
 
     def __init__(self) -> None:
-        super().__init__("mavlink_bridge")
+        super().__init__(BRIDGE)
         self._settings = settings = Parameters(self, OPTIONS)
         self._bridge = Bridge(
             settings["mavlink_url"],
@@ -76,6 +79,9 @@ class MavlinkBridgeNode(Node):
             takeoff_height_m=settings["takeoff_height_m"],
             auto_engage=settings["auto_engage"],
         )
+        self._time = FlightClock(self)
+        self._crew = Crew(self, BRIDGE, self._time, settings)
+        self._sortie_word = ""
         self._motion: Motion | None = None
         self._origin: GlobalOrigin | None = None
         self._status: Status | None = None
@@ -104,7 +110,7 @@ class MavlinkBridgeNode(Node):
         self.create_service(Trigger, topics.ENGAGE, self._on_engage)
         self.create_service(Trigger, topics.RELEASE, self._on_release)
         # The link lives in real time, whatever /clock or a time server does.
-        self.create_timer(TICK_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady_timer(self, TICK_S, self._tick)
 
     def destroy_node(self) -> None:
         """Stop the vehicle, if we are flying it."""
@@ -130,10 +136,13 @@ class MavlinkBridgeNode(Node):
             self._bridge.course = _course(deserialize_message(data, Path))
 
     def _on_sortie(self, message: String) -> None:
-        self._bridge.is_home = message.data == topics.HOME
+        self._sortie_word = message.data
 
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        obstacle = self._bridge.engage(time.monotonic())
+        obstacle = "another bridge is in charge, or this one has only just started"
+        if self._crew.in_charge:
+            obstacle = self._bridge.engage(time_s := time.monotonic())
+            self._keep_record(time_s)  # before the answer, so that a recall after it counts
         response.success = not obstacle
         response.message = obstacle or "engaging; /diagnostics shows the progress"
         return response
@@ -145,9 +154,17 @@ class MavlinkBridgeNode(Node):
 
     def _tick(self) -> None:
         bridge, time_s = self._bridge, time.monotonic()
+        if not self._crew.in_charge:
+            bridge.close()
+            self._report(Status("standby", "waiting for the vehicle's other nodes"), [], time_s)
+            return
         bridge.limits = {name: self._settings[name] for name in LIMITS}
-        for warning in bridge.update(time_s, self.get_clock().now().nanoseconds / 1e9):
+        self._read_record()
+        for warning in bridge.update(time_s, self._time.now_s()):
             self.get_logger().warning(QUOTED + warning)
+        for note in bridge.drain_notes():
+            self.get_logger().info(note)
+        self._keep_record(time_s)
         if bridge.in_control is not self._in_control:
             self._in_control = bridge.in_control
             self._controls.publish(Bool(data=self._in_control))
@@ -167,6 +184,30 @@ class MavlinkBridgeNode(Node):
         self._report(bridge.status(time_s), bridge.concerns(time_s) + cautions, time_s)
         self._cautioned.update(cautions)
 
+    def _read_record(self) -> None:
+        bridge, crew = self._bridge, self._crew
+        bridge.is_home = crew.is_over(self._sortie_word)
+        if bridge.auto_engage and crew.sortie.state is not State.READY:
+            bridge.auto_engage = False
+            self.get_logger().warning("auto_engage has no effect once a sortie has begun")
+        planner = crew.peers.get(PLANNER)
+        bridge.bar = "; ".join(crew.errors()) or (planner.news.bar if planner else "")
+        if bridge.battery_is_low:
+            bridge.bar = "the autopilot says that the battery is low"
+
+    def _keep_record(self, time_s: float) -> None:
+        """Only the autopilot knows when a flight begins and ends."""
+        bridge, sortie = self._bridge, self._crew.sortie
+        if bridge.aloft is not None:
+            sortie = sortie.after(Event.TAKE_OFF if bridge.aloft else Event.LAND)
+        if not sortie.has_left and (began := bridge.departure(time_s)):
+            departure = Departure(self._time.now_s() - began.flown_s, (*began.home_m, 0.0), True)
+            sortie = dataclasses.replace(sortie, departure=departure)
+        if bridge.battery_is_low:
+            sortie = sortie.after(Event.RECALL, Reason.BATTERY)
+        self._crew.news = News(air=bridge.air and Air(*bridge.air))
+        self._crew.record(sortie)
+
     def _publish_battery_and_limits(self) -> None:
         if battery := self._bridge.telemetry.battery:
             self._batteries.publish(_battery_message(battery, self._header()))
@@ -176,6 +217,7 @@ class MavlinkBridgeNode(Node):
             self._all_limits.publish(String(data=text))
 
     def _report(self, status: Status, concerns: list[str], time_s: float) -> None:
+        concerns = (errors := self._crew.errors()) + concerns
         unchanged = (status, concerns) == (self._status, self._concerns)
         if unchanged and time_s - self._reported_s < _REPORT_PERIOD_S:
             return
@@ -198,7 +240,11 @@ class MavlinkBridgeNode(Node):
             values["autopilot"] = telemetry.autopilot.name if telemetry.autopilot else "unsupported"
             values |= {"mode": telemetry.mode_name, "armed": str(telemetry.armed).lower()}
         report = DiagnosticStatus(
-            level=max(level, DiagnosticStatus.WARN) if concerns else level,
+            level=DiagnosticStatus.ERROR
+            if errors
+            else max(level, DiagnosticStatus.WARN)
+            if concerns
+            else level,
             name=self.get_fully_qualified_name(),
             hardware_id=str(self._settings["mavlink_url"]),
             message="; ".join([text, *concerns]),

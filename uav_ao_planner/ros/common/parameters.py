@@ -137,8 +137,8 @@ class Parameters:
     """A node's parameters. A bad value stops the start-up, or is rejected later, with its reason.
 
     `check(values, changed_names)` sees all values as they would be after a change, and raises
-    InputError if they do not fit together. `on_change()` is called just before an accepted change
-    is stored, so it cannot read the new values yet; Humble has no hook for just after.
+    InputError if they do not fit together. The `listeners` are called just before an accepted
+    change is stored, so only `changes` has it yet; Humble has no hook for just after.
     """
 
     def __init__(
@@ -146,12 +146,12 @@ class Parameters:
         node: Node,
         options: Iterable[Option],
         check: Callable[[Mapping[str, Any], set[str]], object] | None = None,
-        on_change: Callable[[], None] | None = None,
     ) -> None:
+        self.changes: dict[str, Any] = {}  # what has been set since the start, as ROS holds it
+        self.listeners: list[Callable[[], None]] = []
         self._node = node
         self._options = {option.name: option for option in options}
         self._check = check
-        self._on_change = on_change
         self._values: dict[str, Any] | None = None
         given = self._given()
         for name, option in self._options.items():
@@ -252,7 +252,8 @@ class Parameters:
             if option and option.stored and isinstance(parameter.value, str):
                 parameters[index] = Parameter(option.name, value=option.stored(parameter.value))
         if changed:
-            if self._on_change:
-                self._on_change()
+            self.changes |= {one.name: one.value for one in parameters if one.name in changed}
+            for listener in self.listeners:
+                listener()
             self._values = None
         return SetParametersResult(successful=True)

@@ -21,8 +21,10 @@ POWER_SCHEDULE = "power_schedule"
 MARKERS = "markers"
 REPLAN = "replan"
 RETURN_HOME = "return_home"
-SORTIE = "sortie"  # a latched String: one of these three
-SERVING, RETURNING, HOME = "serving", "returning", "home"
+SORTIE = "sortie"  # a latched String: serving, returning or home
+
+# Among the planner, the follower and the bridge: a String of JSON from each.
+SORTIE_RECORD = "sortie_record"
 
 # Out of the follower.
 SETPOINT = "setpoint"
@@ -53,6 +55,13 @@ OUTPUT_QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 # last message.
 LATCHED_QOS = QoSProfile(
     depth=1,
+    reliability=ReliabilityPolicy.RELIABLE,
+    durability=DurabilityPolicy.TRANSIENT_LOCAL,
+)
+
+# To subscribe to several latched publishers at once.
+RECORDS_QOS = QoSProfile(
+    depth=10,
     reliability=ReliabilityPolicy.RELIABLE,
     durability=DurabilityPolicy.TRANSIENT_LOCAL,
 )

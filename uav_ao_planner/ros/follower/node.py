@@ -6,12 +6,11 @@ import array
 import dataclasses
 import math
 import sys
-import time
+import threading
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry, Path
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import JointState
@@ -19,13 +18,16 @@ from std_msgs.msg import Bool, Header, String
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 from uav_ao_planner.flight.follow.follower import Command, Follower, FollowerSettings, Phase
+from uav_ao_planner.flight.sortie import Event
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import SETTINGS, Setting
 from uav_ao_planner.ros.common import dds, topics
+from uav_ao_planner.ros.common.clock import FlightClock, FlightTimer, steady_timer
+from uav_ao_planner.ros.common.crew import BRIDGE, FOLLOWER, PLANNER, Crew
 from uav_ao_planner.ros.common.frames import Frames, Placement
-from uav_ao_planner.ros.common.messages import route_from_messages, stamp_ns
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, flag, number
 from uav_ao_planner.ros.common.process import run_node
+from uav_ao_planner.ros.follower.inbox import Inbox
 from uav_ao_planner.ros.follower.messages import (
     VERTICAL_LIMITS,
     RoutePairing,
@@ -63,15 +65,18 @@ class FollowerNode(Node):
     """Wires a `Follower` to its topics."""
 
     def __init__(self) -> None:
-        super().__init__("follower")
+        super().__init__(FOLLOWER)
         self._settings = Parameters(self, OPTIONS)
         self._frame_id = self._settings["frame_id"]
-        self._follower = Follower()
+        self._time = FlightClock(self)
+        self._crew = Crew(self, FOLLOWER, self._time, self._settings, self._on_news)
+        self._follower, self._inbox = Follower(), Inbox(self._time)
         self._frames = Frames(self)
         self._vehicle_frame: tuple[str, Placement] | None = None  # unless it is ours
         self._odom_offered = False
         self._odom_fault = ""
-        self._ticked_ns = 0
+        self._resets, self._sortie_word = 0, ""
+        self._said_following: bool | None = None
         self._autopilot_limits: dict[str, float] = {}
         self._reported = ""
 
@@ -82,7 +87,6 @@ class FollowerNode(Node):
         self._velocities = self.create_publisher(Twist, topics.CMD_VEL, topics.OUTPUT_QOS)
         self._powers = self.create_publisher(JointState, topics.TX_POWER, topics.OUTPUT_QOS)
         self._following = self.create_publisher(Bool, topics.FOLLOWING, topics.LATCHED_QOS)
-        self._following.publish(Bool(data=False))
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
@@ -98,9 +102,8 @@ class FollowerNode(Node):
         self.create_subscription(
             JointTrajectory, topics.POWER_SCHEDULE, pairing.add_schedule, topics.LATCHED_QOS
         )
-        self.create_timer(1 / self._settings["rate_hz"], self._tick)
-        # On the wall clock, so that it can say that /clock is missing.
-        self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        FlightTimer(self, self._time, 1 / self._settings["rate_hz"], self._tick)
+        steady_timer(self, 1.0, self._report)  # so that it can say that /clock is missing
         if setting := dds.setting_that_forces_shared_memory(get_rmw_implementation_identifier()):
             self.get_logger().warning(
                 f"{setting} makes DDS use shared memory, where a dying process can stall the "
@@ -109,14 +112,20 @@ class FollowerNode(Node):
 
     def destroy_node(self) -> None:
         """Command a stop: some velocity controllers would hold the last command for ever."""
-        if (command := self._follower.stop()) is not None:
-            self._publish(command, self._header())
+        if self._crew.in_charge and (command := self._follower.stop()) is not None:
+            self._publish(command)
             self._following.publish(Bool(data=False))
-            time.sleep(_LAST_COMMAND_S)  # lets DDS deliver it
+            threading.Event().wait(_LAST_COMMAND_S)  # for DDS; time.sleep fails under libfaketime
         super().destroy_node()
 
     def _now_s(self) -> float:
-        return float(self.get_clock().now().nanoseconds / 1e9)
+        now_s = self._time.now_s()
+        if self._resets != self._time.resets:
+            self._resets = self._time.resets
+            self._frames.forget()
+            self._inbox.clear()
+            self._follower.drop_plans()
+        return now_s
 
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
@@ -125,7 +134,17 @@ class FollowerNode(Node):
         self._follower.in_control = message.data
 
     def _on_sortie(self, message: String) -> None:
-        self._follower.sortie_is_over = message.data == topics.HOME
+        self._sortie_word = message.data
+
+    def _on_news(self) -> None:
+        self._inbox.hear(self._crew.peers.get(PLANNER))
+        self._say_following()
+
+    def _say_following(self) -> None:
+        following = self._follower.following if self._crew.in_charge else None
+        if following is not None and following != self._said_following:
+            self._following.publish(Bool(data=following))
+        self._said_following = following
 
     def _on_autopilot_limits(self, message: String) -> None:
         try:
@@ -144,23 +163,24 @@ class FollowerNode(Node):
             return
         self._odom_fault = ""
         self._vehicle_frame = (message.header.frame_id, placement) if placement else None
-        if vehicle.time_s:
+        if self._time.running:
             self._follower.observe(vehicle)
 
     def _on_route(self, path: Path, schedule: JointTrajectory) -> None:
         try:
             check_frame(topics.PLAN, path.header, self._frame_id)
-            self._follower.accept(self._now_s(), route_from_messages(path, schedule))
+            self._now_s()  # a plan that comes after a reset is not one to drop
+            self._inbox.add(path, schedule)
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
 
     def _tick(self) -> None:
-        header = self._header()
-        if not (now_ns := stamp_ns(header.stamp)):  # no /clock yet
+        now_s, crew = self._now_s(), self._crew
+        if not (self._time.running and crew.in_charge):
             return
-        if now_ns < self._ticked_ns:
-            self._frames.forget()
-        self._ticked_ns = now_ns
+        for route in self._inbox.take():
+            self._follower.accept(route)
+        self._read_record()
         values, follower = self._settings, self._follower
         vertical = {
             limit.name: min(
@@ -176,15 +196,27 @@ class FollowerNode(Node):
             require_odom=values["require_odom"] or self._odom_offered,
             **vertical,
         )
-        phase, following = follower.phase, follower.following
-        if (command := follower.update(now_ns / 1e9)) is not None:
-            self._publish(command, header)
-        if follower.following != following:
-            self._following.publish(Bool(data=follower.following))
+        phase = follower.phase
+        if (command := follower.update(now_s)) is not None:
+            self._publish(command)
+        self._say_following()
+        down = follower.phase is Phase.LANDED or follower.ground.touched_down
+        if down and BRIDGE not in crew.peers:  # an autopilot says so itself, once it has disarmed
+            crew.record(crew.sortie.after(Event.LAND))
         if follower.phase is not phase:
             self._report()
 
-    def _publish(self, command: Command, header: Header) -> None:
+    def _read_record(self) -> None:
+        follower, sortie = self._follower, self._crew.sortie
+        follower.sortie_is_over = self._crew.is_over(self._sortie_word)
+        follower.joins_in_flight = sortie.has_left
+        if BRIDGE in self._crew.peers:
+            follower.ground.known_m = 0.0
+        elif sortie.departure and sortie.has_left:
+            follower.ground.known_m = sortie.departure.place_m[2]
+
+    def _publish(self, command: Command) -> None:
+        header = self._header()
         setpoint, steering = command.setpoint, header
         if self._vehicle_frame:  # an autopilot knows no frame but that of its odometry
             frame_id, placement = self._vehicle_frame
@@ -203,11 +235,14 @@ class FollowerNode(Node):
         phase, concerns = self._follower.phase, self._follower.concerns()
         if self._odom_fault and phase in (Phase.NO_ODOMETRY, Phase.STOPPED):
             concerns.append(self._odom_fault)
-        text = "; ".join([phase.value if self._now_s() else "waiting for /clock", *concerns])
-        well = phase in _WELL and not concerns
+        errors = self._crew.errors()
+        doing = phase.value if self._time.running else "waiting for /clock"
+        text = "; ".join([doing, *errors, *concerns])
+        well = phase in _WELL and not (errors or concerns)
         level = DiagnosticStatus.OK if well else DiagnosticStatus.WARN
+        failing = errors or phase is Phase.STOPPED or self._follower.is_grounded
         status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if phase is Phase.STOPPED else level,
+            level=DiagnosticStatus.ERROR if failing else level,
             name=self.get_fully_qualified_name(),
             hardware_id="uav_ao_planner",
             message=text,
@@ -215,7 +250,9 @@ class FollowerNode(Node):
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=[status]))
         if text != self._reported:
             self._reported = text
-            if well or phase in (Phase.NO_PLAN, Phase.STANDING_BY):
+            if failing:
+                self.get_logger().error(text)
+            elif well or phase in (Phase.NO_PLAN, Phase.STANDING_BY):
                 self.get_logger().info(text)
             else:
                 self.get_logger().warning(text)

@@ -7,8 +7,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from uav_ao_planner.flight.replan.replanner import Update
+from uav_ao_planner.flight.sortie import Sortie, State
 from uav_ao_planner.model import strays
-from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.planner.situation import Situation
 from uav_ao_planner.ros.planner.worker import Progress
 from uav_ao_planner.solver import backend
@@ -25,12 +25,12 @@ def status(
     figures = _input_figures(waiting_for, situation, progress)
     if progress.update:
         figures |= {"plan_stamp_ns": progress.stamp_ns, "tick_to_plan_s": progress.tick_to_plan_s}
-        figures |= _plan_figures(progress.update)
+        figures |= _plan_figures(progress.update, situation.crew.sortie)
     return DiagnosticStatus(
-        level=DiagnosticStatus.ERROR if progress.failure else level,
+        level=DiagnosticStatus.ERROR if is_failing(situation, progress) else level,
         name=name,
         hardware_id="uav_ao_planner",
-        message="; ".join(faults) or all_is_well(situation, progress),
+        message="; ".join(faults) or all_is_well(situation),
         values=[
             KeyValue(key=key, value=f"{value:.9g}" if isinstance(value, float) else str(value))
             for key, value in figures.items()
@@ -38,44 +38,52 @@ def status(
     )
 
 
+def is_failing(situation: Situation, progress: Progress) -> bool:
+    """Return whether the state is an error."""
+    return bool(progress.failure or situation.crew.errors())
+
+
 def concerns(waiting_for: str, situation: Situation, progress: Progress) -> list[str]:
     """Return what an operator should know of the planner's state, the worst first."""
-    update, found = progress.update, []
+    update, sortie, found = progress.update, situation.crew.sortie, situation.crew.errors()
     stands = "; the last good plan stands" if update else ""
     if progress.failure:
         found.append(f"solve failed: {progress.failure}{stands}")
     if update and update.way_back:
         found.append(f"way back: the vehicle is outside {', '.join(update.way_back)}")
     if waiting_for:
-        found.append(f"waiting for {waiting_for}{stands}")
+        quiet = ", with the radio off" if update and not situation.inputs.users().user_ids else ""
+        found.append(f"waiting for {waiting_for}{stands}{quiet}")
     if progress.late:
         found.append(f"a plan came too late to be flown, and was dropped{stands}")
     found += situation.concerns()
     if update:
         found += update.concerns
-        if update.sortie == topics.SERVING:
+        if sortie.state <= State.SERVING:
             found += strays.loner_warnings(update.plan.scenario) + strays.power_warnings(
                 update.plan
             )
         elif found:
-            found.append(_sortie_in_words(update))
+            found.append(_sortie_in_words(sortie))
     return found
 
 
-def all_is_well(situation: Situation, progress: Progress) -> str:
+def all_is_well(situation: Situation) -> str:
     """Return the state when there is no concern."""
-    count, update = len(situation.inputs.users().user_ids), progress.update
-    ending = f"; {_sortie_in_words(update)}" if update and update.sortie != topics.SERVING else ""
+    count, sortie = len(situation.inputs.users().user_ids), situation.crew.sortie
+    ending = f"; {_sortie_in_words(sortie)}" if sortie.state > State.SERVING else ""
     return f"planning for {count} user{'' if count == 1 else 's'}{ending}"
 
 
-def _sortie_in_words(update: Update) -> str:
-    doing = "at home" if update.sortie == topics.HOME else "returning home"
-    return f"{doing} ({update.return_reason})"
+def _sortie_in_words(sortie: Sortie) -> str:
+    if sortie.reason is None:
+        return "landed, so the sortie is over"
+    return f"{'at' if sortie.is_over else 'returning'} home ({sortie.reason.value})"
 
 
 def _input_figures(waiting_for: str, situation: Situation, progress: Progress) -> dict[str, Any]:
-    inputs, origin, battery = situation.inputs, situation.site().origin, situation.news.battery
+    inputs, origin = situation.inputs, situation.site().origin
+    levels = [round(battery.left, 4) for battery in situation.news.batteries.values()]
     return {
         "waiting_for": waiting_for,
         "users": len(inputs.users().user_ids),
@@ -84,7 +92,7 @@ def _input_figures(waiting_for: str, situation: Situation, progress: Progress) -
         "odometry": "fresh" if inputs.vehicle else "lost" if inputs.last_odometry else "none",
         "origin": f"{origin.lat:.8f}, {origin.lon:.8f}" if origin else "none",
         "airspace": str(situation.site().template.airspace),
-        "battery": round(battery.left, 4) if battery else "none",
+        "battery": min(levels) if levels else "none",
         "backend": backend.active_name(),
         "plans": progress.plans,
         "unsolved": progress.failures,
@@ -93,7 +101,7 @@ def _input_figures(waiting_for: str, situation: Situation, progress: Progress) -
     }
 
 
-def _plan_figures(update: Update) -> dict[str, Any]:
+def _plan_figures(update: Update, sortie: Sortie) -> dict[str, Any]:
     plan = update.plan
     figures: dict[str, Any] = {
         "status": plan.status,
@@ -101,16 +109,16 @@ def _plan_figures(update: Update) -> dict[str, Any]:
         "iterations": plan.iterations,
         "solve_time_s": plan.solve_time_s,
         "lead_in_slots": update.route.lead_in_slots,
-        "restart": update.restart,
-        "sortie": update.sortie,
+        "restart": update.restart.value if update.restart else "",
+        "sortie": sortie.state.word,
     }
     if_any = {
         "way_back": ", ".join(update.way_back) or None,
         "tracking_error_m": update.tracking_error_m,
         "model_error_db": update.model_error_db,
         "speed_share": update.speed_share if update.speed_share < 1 else None,
-        "return_reason": update.return_reason or None,
-        "home_in_s": update.home_in_s,
+        "return_reason": sortie.reason and sortie.reason.value,
+        "home_in_s": 0.0 if sortie.is_over else update.home_in_s,
     }
     figures |= {key: value for key, value in if_any.items() if value is not None}
     by_user = {"rate_bps": plan.rates_bps}

@@ -16,35 +16,36 @@ from uav_ao_planner.flight.replan.replanner import VehicleState
 from uav_ao_planner.flight.selection import Selection, Selector
 from uav_ao_planner.flight.tracking import Fix, UserTracker
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.geodesy import Origin
+from uav_ao_planner.model.geodesy import Origin, projected
 from uav_ao_planner.model.settings import LATITUDE, LONGITUDE, VELOCITY
 from uav_ao_planner.model.strays import fix_fault
 from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.clock import FlightClock
 from uav_ao_planner.ros.common.frames import Frames
-from uav_ao_planner.ros.common.messages import stamp_ns
 from uav_ao_planner.ros.common.polling import PolledTopic
-from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.follower.messages import read_odometry
 from uav_ao_planner.ros.planner.discovery import MAX_POSITION_BYTES, UserTopics
 from uav_ao_planner.ros.planner.intake import Intake
 from uav_ao_planner.ros.planner.settings import Settings
 
+# In real time, odometry that claims to be older is stamped by a clock that has been stepped.
+_OLDEST_ODOMETRY_S = 0.5
+
 
 class Inputs:
-    """The planner's view of the world, brought up to date by `poll`.
+    """The planner's view of the world, brought up to date by `poll`."""
 
-    Times are seconds since `epoch_ns`, so that a float holds them to the nanosecond.
-    """
-
-    def __init__(self, node: Node, settings: Settings, intake: Intake, frames: Frames) -> None:
+    def __init__(
+        self, node: Node, settings: Settings, intake: Intake, frames: Frames, clock: FlightClock
+    ) -> None:
         self.settings = settings
         self.tracker = UserTracker(settings.max_users)
         self.user_topics = UserTopics(node, intake.warn)
-        self.epoch_ns = 0
         self.now_s = 0.0
         self.last_odometry: VehicleState | None = None
         self.heard_origin: Origin | None = None
-        self._intake, self._frames = intake, frames
+        self.projection: str | None = None  # the autopilot's map
+        self._intake, self._frames, self._clock = intake, frames, clock
         self._selector = Selector()
         self._selection: Selection | None = None
         self._odometry_heard_s = -math.inf
@@ -59,7 +60,8 @@ class Inputs:
     @property
     def origin(self) -> Origin | None:
         """Where the vehicle has x = y = 0, if it says; or else the parameter."""
-        return self.heard_origin or self.settings["origin"]
+        heard = self.heard_origin
+        return projected(heard, self.projection) if heard else self.settings["origin"]
 
     @property
     def assumed_origin(self) -> Origin | None:
@@ -85,17 +87,16 @@ class Inputs:
             )
         return self._selection
 
-    def start_afresh(self, epoch_ns: int) -> None:
-        """Forget everything that has a time or a frame. What is latched is read again."""
-        self.epoch_ns, self.now_s = epoch_ns, 0.0
+    def start_afresh(self) -> None:
+        """Forget everything of a world or a frame that is gone. What is latched is read again."""
         self.tracker.clear()
         self._frames.forget()
         self.last_odometry = self._selection = None
         self.user_topics.start_afresh()
 
-    def poll(self, now_ns: int) -> None:
+    def poll(self) -> None:
         """Read what has arrived, and time out the silent."""
-        self.now_s, self._selection = (now_ns - self.epoch_ns) / NS_PER_S, None
+        self.now_s, self._selection = self._clock.now_s(), None
         read, user_topics = self._intake.read, self.user_topics
         self.tracker.max_users = self.settings.max_users
         self.tracker.expire(self.now_s, self.settings["user_timeout_s"], *user_topics.latched())
@@ -147,10 +148,8 @@ class Inputs:
 
     def _on_odometry(self, message: Odometry) -> None:
         placement = self._frames.placement(message.header, self.settings["frame_id"])
-        # A stamp that is blank, or from another clock, gives way to the time of arrival.
-        time_s = (stamp_ns(message.header.stamp) - self.epoch_ns) / NS_PER_S
-        if abs(time_s - self.now_s) > self.settings["odom_timeout_s"]:
-            time_s = self.now_s
+        oldest_s = self.settings["odom_timeout_s"] if self._clock.simulated else _OLDEST_ODOMETRY_S
+        time_s = self._clock.time_of_s(message.header.stamp, oldest_s)
         state = read_odometry(message, time_s, placement)
         VELOCITY.parse(math.hypot(*state.velocity_mps), "speed")
         self.last_odometry = VehicleState(time_s, state.position_m, state.velocity_mps)

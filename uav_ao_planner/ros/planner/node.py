@@ -10,17 +10,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from uav_ao_planner.flight.replan.replanner import Update
+from uav_ao_planner.flight.sortie import State
 from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.clock import FlightClock, FlightTimer, steady_timer
+from uav_ao_planner.ros.common.crew import PLANNER, Crew, News
 from uav_ao_planner.ros.common.parameters import Parameters
 from uav_ao_planner.ros.common.process import run_node
-from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.planner import diagnostics as planner_diagnostics
 from uav_ao_planner.ros.planner.markers import plan_markers
 from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
@@ -40,29 +41,30 @@ class PlannerNode(Node):
     """Decides when to plan. `Situation` knows what for, and `Worker` does it."""
 
     def __init__(self) -> None:
-        super().__init__("planner")
+        super().__init__(PLANNER)
         self._settings_changed = False
         self._checked: Settings | None = None
-        self._parameters_in_use = Parameters(self, OPTIONS, self._check, self._on_parameter_change)
-        self._situation = situation = Situation(self, self._accepted_settings())
+        self._parameters_in_use = Parameters(self, OPTIONS, self._check)
+        self._parameters_in_use.listeners.append(self._on_parameter_change)
+        self._time = clock = FlightClock(self)
+        self._crew = Crew(self, PLANNER, clock, self._parameters_in_use, self._on_news)
+        self._situation = situation = Situation(self, self._accepted_settings(), clock, self._crew)
+        self._sorties = self.create_publisher(String, topics.SORTIE, topics.LATCHED_QOS)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED_QOS)
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_QOS
         )
         on_progress = self.create_guard_condition(self._on_progress).trigger
-        self._worker = Worker(self, situation.news.readings, on_progress)
+        self._worker = Worker(self, clock, situation.news.readings, on_progress)
         self._drawn: Update | None = None
         self._logged = ""
         self._due_s: dict[str, float] = {}
-        self._users_before = self._now_ns = 0
-        self._simulated = self._plan_wanted = False
-        self._start_afresh()
-        self._timer = self.create_timer(situation.settings["replan_period_s"], self._replan)
-        self.create_timer(
-            POLL_PERIOD_S, self._attend, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        self._users_before = self._resets = 0
+        self._plan_wanted, self._word = True, ""
+        self._planned_for = self._crew.sortie
+        self._timer = FlightTimer(self, clock, situation.settings["replan_period_s"], self._replan)
+        steady_timer(self, POLL_PERIOD_S, self._attend)
         self.create_service(Trigger, topics.REPLAN, self._on_replan_request)
-        self.create_service(Trigger, topics.RETURN_HOME, self._on_return_request)
         # A full collection over all that the imports made would stall a plan for tens of ms.
         gc.freeze()
 
@@ -71,42 +73,42 @@ class PlannerNode(Node):
         self._worker.stop()
         super().destroy_node()
 
-    def _replan(self) -> str:
-        """Hand the worker a job; or return what is missing."""
+    def _replan(self) -> None:
+        """Hand the worker a job, unless something is missing."""
         tick_s = time.perf_counter()
         self._catch_up()
         situation = self._situation
         if situation.has_lost_its_place(self._worker.progress.update):
-            self._worker.start_afresh()
-        users, missing = situation.to_plan_for(self._worker.progress.update)
-        if users is None:
-            return missing
-        inputs, reports = (
-            situation.inputs,
-            situation.news.reports(situation.settings["battery_reserve"]),
-        )
-        site, vehicle = situation.site(), inputs.vehicle
-        self._worker.submit(
-            Job(tick_s, inputs.epoch_ns, inputs.now_s, site, users, vehicle, reports)
-        )
-        self._plan_wanted = False
-        return ""
+            self._crew.record(self._crew.sortie.relocated())
+            self._catch_up()
+        users, present = situation.to_plan_for(self._worker.progress.update)
+        if users is not None:
+            site, vehicle, reports = situation.site(), situation.inputs.vehicle, situation.reports()
+            self._worker.submit(Job(tick_s, self._resets, site, users, present, vehicle, reports))
+            self._plan_wanted, self._planned_for = False, self._crew.sortie
 
     def _on_replan_request(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
-        missing = self._replan()
+        self._replan()
+        missing = self._situation.waiting_for(self._worker.progress.update)
         reply.success = not missing
         reply.message = f"waiting for {missing}" if missing else "replanning"
         return reply
 
-    def _on_return_request(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
-        if self._worker.progress.update is None:
-            reply.success, reply.message = False, "there is no plan yet, so no flight to end"
-            return reply
-        self._situation.news.return_home = True
-        missing = self._replan()
-        reply.success = not missing
-        reply.message = f"waiting for {missing} to return" if missing else "returning home"
-        return reply
+    def _on_news(self) -> None:
+        """A recall, and the next sortie, do not wait for the timer."""
+        sortie, before = self._crew.sortie, self._planned_for
+        if not self._crew.in_charge:
+            self._worker.cancel()
+        elif sortie.number != before.number or before.state < State.RECALLED <= sortie.state:
+            self._planned_for, self._plan_wanted = sortie, True
+            self._replan()
+        self._say_sortie()
+
+    def _say_sortie(self) -> None:
+        word, known = self._crew.sortie.state.word, self._word or self._worker.progress.update
+        if known and self._crew.in_charge and word != self._word:
+            self._word = word
+            self._sorties.publish(String(data=word))
 
     def _check(self, values: Mapping[str, Any], changed: set[str]) -> None:
         """Keep what checking has made, as it may have read large files."""
@@ -126,7 +128,15 @@ class PlannerNode(Node):
         self._settings_changed = True
 
     def _on_progress(self) -> None:
-        self._plan_wanted |= self._worker.progress.late  # again soon, not a whole period later
+        progress, crew = self._worker.progress, self._crew
+        self._plan_wanted |= progress.late  # again soon, not a whole period later
+        if progress.update:
+            crew.sortie = crew.sortie.joined(progress.update.sortie)
+        crew.news = News(
+            self._situation.bar(progress.update), (progress.stamp_ns, progress.epoch_ns)
+        )
+        crew.speak()
+        self._say_sortie()
         self._report()
 
     def _attend(self) -> None:
@@ -141,6 +151,8 @@ class PlannerNode(Node):
             settled, self._users_before = self._users_before, len(self._situation.inputs.tracker)
             if self._plan_wanted and settled == self._users_before:
                 self._replan()
+            bar = self._situation.bar(self._worker.progress.update)
+            self._crew.news = self._crew.news._replace(bar=bar)
         if self._is_due("report", REPORT_PERIOD_S):
             self._report()
         self._due_s["poll"] = began_s + (time.thread_time() - cpu_s) / MOST_POLLING_SHARE
@@ -152,19 +164,16 @@ class PlannerNode(Node):
         return due
 
     def _catch_up(self) -> None:
-        """Take in new settings, a jump of the clock, and the waiting messages."""
+        """Take in new settings, a reset of the simulation, and the waiting messages."""
         if self._settings_changed:
             self._apply(self._accepted_settings())
-        now_ns = self.get_clock().now().nanoseconds
-        if now_ns < self._now_ns or self._simulated != self.get_parameter("use_sim_time").value:
+        self._time.now_s()
+        if self._resets != self._time.resets:
             self.get_logger().warning("the clock jumped; starting afresh")
+            self._resets = self._time.resets
             self._start_afresh()
-            self._timer.reset()
-        elif self._now_ns == 0 < now_ns:
-            self._start_afresh()
-        else:
-            self._now_ns = now_ns
-        change = self._situation.poll(self._now_ns, self._worker.progress.update)
+            self._timer.restart(self._situation.settings["replan_period_s"])
+        change = self._situation.poll()
         if change is Change.NEW_SORTIE:
             self._worker.start_afresh()
         elif change is Change.LIMITS:
@@ -177,17 +186,15 @@ class PlannerNode(Node):
         self._situation.apply(settings)
         self._settings_changed, self._plan_wanted = False, True
         if "replan_period_s" in changed:
-            self._timer.timer_period_ns = round(settings["replan_period_s"] * NS_PER_S)
-            self._timer.reset()
+            self._timer.restart(settings["replan_period_s"])
+        moved = "start" in changed and not self._situation.inputs.last_odometry
         if "frame_id" in changed:
             self._start_afresh()
-        elif "start" in changed and not self._situation.inputs.last_odometry:
-            self._worker.start_afresh()
+        if self._crew.in_charge and (moved or "frame_id" in changed):
+            self._crew.record(self._crew.sortie.relocated())
 
     def _start_afresh(self) -> None:
-        self._now_ns = self.get_clock().now().nanoseconds
-        self._simulated = self.get_parameter("use_sim_time").value
-        self._situation.start_afresh(self._now_ns)
+        self._situation.start_afresh()
         self._worker.start_afresh()
         self._plan_wanted = True
 
@@ -203,13 +210,13 @@ class PlannerNode(Node):
         if progress.update and progress.update is not self._drawn:
             self._drawn = progress.update
             self._markers.publish(plan_markers(progress.update.plan, header))
-        state = "; ".join(concerns) or planner_diagnostics.all_is_well(situation, progress)
+        state = "; ".join(concerns) or planner_diagnostics.all_is_well(situation)
         # A figure that drifts is no change of state.
         gist = re.sub(r"[0-9.]+ (?=k?m\b|s\b|dB)", "", state)
         if gist != self._logged and self._is_due("log", LOG_PERIOD_S):
             self._logged = gist
             # rclpy ties a severity to the line that logs.
-            if progress.failure:
+            if planner_diagnostics.is_failing(situation, progress):
                 self.get_logger().error(state)
             elif len(concerns) > bool(missing):
                 self.get_logger().warning(state)

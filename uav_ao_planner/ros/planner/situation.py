@@ -9,14 +9,18 @@ import time
 import numpy as np
 from rclpy.node import Node
 
-from uav_ao_planner.flight.replan.replanner import Update
+from uav_ao_planner.flight.replan.ending import GROUND_M
+from uav_ao_planner.flight.replan.replanner import Reports, Update
 from uav_ao_planner.flight.selection import RELOCATED_M, Selection
+from uav_ao_planner.flight.sortie import Event, State
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin
 from uav_ao_planner.model.strays import some_of
 from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.clock import FlightClock
+from uav_ao_planner.ros.common.crew import BRIDGE, FOLLOWER, Crew
 from uav_ao_planner.ros.common.frames import Frames
 from uav_ao_planner.ros.planner.flight_news import FlightNews
 from uav_ao_planner.ros.planner.grounding import offset_m
@@ -39,10 +43,13 @@ class Change(enum.Enum):
 class Situation:
     """`last` is always the last update that was published, if there is one."""
 
-    def __init__(self, node: Node, settings: Settings, frames: Frames | None = None) -> None:
-        self.intake = Intake(node)
-        self.inputs = Inputs(node, settings, self.intake, frames or Frames(node))
-        self.news = FlightNews(node, self.intake)
+    def __init__(self, node: Node, settings: Settings, clock: FlightClock, crew: Crew) -> None:
+        self.intake, self.crew = Intake(node), crew
+        self.inputs = Inputs(node, settings, self.intake, Frames(node), clock)
+        self.news = FlightNews(node, self.intake, clock)
+        self._clock = clock
+        self._number = 0  # of the sortie that is being planned
+        self._missed_departure = False
         self._node, self._logger = node, node.get_logger()
         self._site: Site | None = None
         self._logged_site = ""
@@ -70,27 +77,30 @@ class Situation:
         self.inputs.settings = settings
         self.site()
 
-    def start_afresh(self, epoch_ns: int) -> None:
-        """Forget everything that has a time or a frame."""
-        self.inputs.start_afresh(epoch_ns)
-        self.news.start_afresh()
+    def start_afresh(self) -> None:
+        """Forget everything of a world or a frame that is gone. The sortie goes on."""
+        self.inputs.start_afresh()
+        self.news.batteries.clear()
         self._odom_offered_s, self._last_users = math.inf, None
 
-    def poll(self, now_ns: int, last: Update | None) -> Change | None:
+    def poll(self) -> Change | None:
         """Read what has arrived."""
-        inputs, news = self.inputs, self.news
+        inputs, news, crew = self.inputs, self.news, self.crew
         origin, limits, engagements = inputs.heard_origin, news.limits, news.engagements
-        inputs.poll(now_ns)
-        news.poll(inputs.epoch_ns, inputs.now_s)
+        news.poll()
+        inputs.projection = news.limits.get("projection")
+        inputs.poll()
         moved_m = offset_m(origin, inputs.heard_origin) if origin and inputs.heard_origin else 0.0
         if moved_m > SAME_ORIGIN_M:
             self._logger.warning(f"the vehicle's origin moved {moved_m:.0f} m; starting afresh")
             self._origin_moved_m = moved_m
             inputs.last_odometry = self._last_users = None  # they are in the old frame
-        engaged_again = news.engagements > engagements and last and last.sortie == topics.HOME
-        if moved_m > SAME_ORIGIN_M or engaged_again:
-            news.start_afresh()
-            news.joined_in_flight = False
+            crew.record(crew.sortie.relocated())
+        if news.engagements > engagements and crew.sortie.is_over and BRIDGE not in crew.peers:
+            crew.record(crew.sortie.after(Event.LAND).after(Event.TAKE_OFF))
+        if crew.sortie.number != self._number:
+            self._number, self._missed_departure = crew.sortie.number, False
+            news.batteries.clear()
             return Change.NEW_SORTIE
         placed = origin is None and inputs.heard_origin is not None
         return Change.LIMITS if placed or news.limits is not limits else None
@@ -113,18 +123,45 @@ class Situation:
         """Return the inputs that are missing."""
         return " and ".join(self._missing(last).values())
 
-    def to_plan_for(self, last: Update | None) -> tuple[Selection | None, str]:
-        """Return the users of the next plan, unless there can be none; and what is missing.
+    def to_plan_for(self, last: Update | None) -> tuple[Selection | None, bool]:
+        """Return the users of the next plan, unless there can be none; and whether they are there.
 
-        A sortie that has an end comes home even when all its users have gone.
+        A vehicle whose users have all gone must still keep new limits, and come home.
         """
-        missing, news = self._missing(last), self.news
-        if "users" not in missing:
+        missing, vehicle = self._missing(last), self.inputs.last_odometry
+        if present := "users" not in missing:
             self._last_users = self.inputs.users()
             self._point_out_strangers(self._last_users)
-        elif last and (self.settings["endurance_s"] or news.battery or news.return_home):
-            del missing["users"]
-        return None if missing else self._last_users, " and ".join(missing.values())
+        elif vehicle and not self._last_users and self.crew.sortie.departure:
+            names = (min(self.settings.mapped_ids or ["nobody"]),)
+            self._last_users = Selection(
+                names, vehicle.position_m[None, :2], np.zeros(1), {}, False
+            )
+        if missing.keys() - {"users"}:
+            return None, present
+        if self._last_users and not (self.crew.sortie.departure or BRIDGE in self.crew.peers):
+            high = vehicle and FOLLOWER in self.crew.peers and vehicle.position_m[2] > GROUND_M
+            self._missed_departure = bool(high or self.news.following)
+        return self._last_users, present
+
+    def reports(self) -> Reports:
+        """Return all but the radio's readings, which are handed over only once."""
+        crew, bridge = self.crew, self.crew.peers.get(BRIDGE)
+        return Reports(
+            following=self.news.plan_is_flown and not crew.has_lost(FOLLOWER),
+            batteries=self.news.gauged(self.settings["battery_reserve"]),
+            sortie=crew.sortie,
+            autopilot=bridge is not None,
+            air=bridge.news.air if bridge else None,
+        )
+
+    def bar(self, last: Update | None) -> str:
+        """Return why no take-off may begin, or nothing."""
+        reserve = self.settings["battery_reserve"]
+        if any(battery.left <= reserve for battery in self.news.gauged(reserve).values()):
+            return f"the battery is down to battery_reserve ({reserve:.0%})"
+        missing = self.waiting_for(last)
+        return missing and f"the planner is waiting for {missing}"
 
     def has_lost_its_place(self, last: Update | None) -> bool:
         """Whether a loop that no vehicle holds in place was begun about wrong users or origin."""
@@ -132,7 +169,7 @@ class Situation:
         if self.inputs.last_odometry or not len(users_m):
             return False
         lost, middle_m = False, (users_m.min(axis=0) + users_m.max(axis=0)) / 2
-        if last and self._planned_about and last.sortie == topics.SERVING:
+        if last and self._planned_about and self.crew.sortie.state <= State.SERVING:
             old_origin, old_middle_m = self._planned_about
             lost = bool(origin and old_origin and offset_m(origin, old_origin) > SAME_ORIGIN_M)
             if math.dist(middle_m, old_middle_m) > RELOCATED_M and not self.settings["start"]:
@@ -161,12 +198,7 @@ class Situation:
             found.append("odometry is lost")
         if self.news.battery_is_silent:
             found.append("the battery has fallen silent")
-        if self.news.joined_in_flight and (
-            self.settings["endurance_s"] or not self.settings["home"]
-        ):
-            found.append(
-                "restarted in flight: the sortie's time, and home unless set, count from then"
-            )
+        found += self._sortie_concerns()
         found += self._origin_concerns(users) + site.concerns
         for reason in dict.fromkeys(users.set_aside.values()):
             names = [name for name, its in users.set_aside.items() if its == reason]
@@ -183,6 +215,25 @@ class Situation:
         ):
             if names:
                 found.append(f"{some_of(names)}: {words}")
+        return found
+
+    def _sortie_concerns(self) -> list[str]:
+        settings, sortie, found = self.settings, self.crew.sortie, []
+        # An earlier departure than our own start has come from another node after all.
+        missed = self._missed_departure and not (sortie.departure and sortie.departure.time_s < 0)
+        if missed and (settings["endurance_s"] or not settings["home"]):
+            found.append(
+                "restarted in flight, it seems: the sortie's time, and home unless set, count "
+                "from then"
+            )
+        flown = FOLLOWER in self.crew.peers and self.inputs.last_odometry
+        gauged = self.news.gauged(settings["battery_reserve"])
+        alarmed = self.news.limits.get("battery_alarm") and not self.news.batteries
+        if flown and not (sortie.has_left or settings["endurance_s"] or gauged or alarmed):
+            found.append(
+                "nothing but return_home would end the sortie: no battery gives its charge or an "
+                "alarm, and endurance_s is not set"
+            )
         return found
 
     def _point_out_strangers(self, users: Selection) -> None:
@@ -220,7 +271,11 @@ class Situation:
 
     def _missing(self, last: Update | None) -> dict[str, str]:
         inputs, node, missing = self.inputs, self._node, {}
-        if inputs.epoch_ns == 0:
+        if not self.crew.in_charge:
+            missing["crew"] = "the vehicle's other nodes"
+        if self.crew.unrestored:
+            missing["settings"] = "the sortie's settings"
+        if not self._clock.running:
             missing["clock"] = f"the clock on {topics.CLOCK} (use_sim_time is true)"
         if not inputs.users().user_ids:
             each = f"{node.get_namespace().rstrip('/')}/{topics.user_position('<id>')}"

@@ -11,16 +11,15 @@ from dataclasses import dataclass, replace
 
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.flight.replan.replanner import Reading, Replanner, Reports, Update, VehicleState
-from uav_ao_planner.flight.route import SAME_TIME_S
+from uav_ao_planner.flight.route import SAME_TIME_S, Route
 from uav_ao_planner.flight.selection import Selection
 from uav_ao_planner.model.errors import InputError, PlannerError
 from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.clock import FlightClock
 from uav_ao_planner.ros.common.messages import serialise_route, start_ns
-from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.planner.site import Site
 from uav_ao_planner.solver import backend
 
@@ -33,10 +32,10 @@ class Job:
     """Everything that one plan depends on, as it was at the tick."""
 
     tick_s: float  # time.perf_counter
-    epoch_ns: int
-    now_s: float
+    resets: int  # of the clock
     site: Site
     users: Selection
+    serving: bool  # if not, the users have gone, and the radio is off
     vehicle: VehicleState | None
     reports: Reports
 
@@ -47,6 +46,7 @@ class Progress:
 
     update: Update | None = None  # the last one published
     stamp_ns: int = 0  # of its two messages
+    epoch_ns: int = 0  # of the clock, as they were stamped
     tick_to_plan_s: float = 0.0
     failure: str = ""  # why the last solve gave no plan
     late: bool = False  # whether the last solve ended after its plan should have begun
@@ -63,22 +63,21 @@ class Worker:
     """
 
     def __init__(
-        self, node: Node, readings: deque[Reading], on_progress: Callable[[], None]
+        self,
+        node: Node,
+        clock: FlightClock,
+        readings: deque[Reading],
+        on_progress: Callable[[], None],
     ) -> None:
         self.progress = Progress()
         self._readings = readings
-        self._clock, self._logger, self._on_progress = (
-            node.get_clock(),
-            node.get_logger(),
-            on_progress,
-        )
+        self._clock, self._logger, self._on_progress = clock, node.get_logger(), on_progress
         self._paths = node.create_publisher(Path, topics.PLAN, topics.LATCHED_QOS)
         self._schedules = node.create_publisher(
             JointTrajectory, topics.POWER_SCHEDULE, topics.LATCHED_QOS
         )
-        self._sorties = node.create_publisher(String, topics.SORTIE, topics.LATCHED_QOS)
         self._replanner = Replanner()
-        self._revision, self._sortie = 0, ""
+        self._revision = 0
         self._lock = threading.Condition()
         self._next: Job | None = None
         self._running: Job | None = None
@@ -143,34 +142,35 @@ class Worker:
         if job.site.failure:
             raise InputError(job.site.failure)
         scenario, options = job.site.scenario(job.users), job.site.options
-        update = replanner.replan(self._now_s(job), scenario, job.vehicle, options, reports=reports)
+        update = replanner.replan(
+            self._clock.now_s(), scenario, job.vehicle, options, reports=reports
+        )
         last, frame_id = self.progress.update, job.site.settings["frame_id"]
         same = last and abs(last.route.start_time_s - update.route.start_time_s) < SAME_TIME_S
         revision = self._revision + 1 if same else 0
-        path, schedule = serialise_route(update.route, frame_id, job.epoch_ns, revision)
-        stamp_ns = start_ns(update.route, job.epoch_ns) + revision
+        route, epoch_ns = (
+            update.route if job.serving else _muted(update.route),
+            self._clock.epoch_ns,
+        )
+        path, schedule = serialise_route(route, frame_id, epoch_ns, revision)
+        stamp_ns = start_ns(route, epoch_ns) + revision
         with self._lock:
-            if self._running is not job or (now_s := self._now_s(job)) < job.now_s:
-                return  # the settings changed, or the clock jumped back
+            now_s = self._clock.now_s()
+            if self._running is not job or self._clock.resets != job.resets:
+                return  # the settings changed, or the simulation began anew
             done = self.progress
             if replanner.commit(update, now_s):
                 # Path first: over UDP it would be lost behind a schedule that fills the socket.
                 self._paths.publish(path)
                 self._schedules.publish(schedule)
                 self._revision = revision
-                if update.sortie != self._sortie:
-                    self._sortie = update.sortie
-                    self._sorties.publish(String(data=update.sortie))
                 self.progress = Progress(
-                    update, stamp_ns, time.perf_counter() - job.tick_s,
+                    update, stamp_ns, epoch_ns, time.perf_counter() - job.tick_s,
                     plans=done.plans + 1, failures=done.failures, late_plans=done.late_plans,
                 )  # fmt: skip
             else:
                 self.progress = replace(done, failure="", late=True, late_plans=done.late_plans + 1)
             self._on_progress()
-
-    def _now_s(self, job: Job) -> float:
-        return float(self._clock.now().nanoseconds - job.epoch_ns) / NS_PER_S
 
     def _fail(self, job: Job, reason: str, detail: str = "") -> None:
         with self._lock:
@@ -180,3 +180,8 @@ class Worker:
                 if detail:
                     self._logger.error(detail, throttle_duration_sec=30.0)
                 self._on_progress()
+
+
+def _muted(route: Route) -> Route:
+    shares = None if route.band_share is None else 0 * route.band_share
+    return replace(route, power_w=0 * route.power_w, band_share=shares)

@@ -49,7 +49,7 @@ OPTIONS = [
 ]
 
 _TICK_S = 0.04
-_SETPOINT_TIMEOUT_S = 1.0
+_SETPOINT_TIMEOUT_S = 0.5  # as the MAVLink bridge has it
 _MAX_CATCH_UP_S = 1.0
 _POLL_S = 0.05
 _BATTERY_PERIOD_S = 0.5
@@ -65,7 +65,7 @@ class SimNode(Node):
         launch_m = [settings[f"launch_{axis}_m"] for axis in "xyz"]
         self._vehicle = Multirotor(launch_m, settings["launch_yaw_rad"])
         self._owns_clock = bool(self.get_parameter("use_sim_time").value)
-        self._time_s = 0.0 if self._owns_clock else time.time()
+        self._time_s = 0.0 if self._owns_clock else time.monotonic()
         self._setpoint: Setpoint | None = None
         self._setpoint_time_s = self._heard_s = self._time_s
         self._hold_m = self._vehicle.position_m
@@ -130,13 +130,15 @@ class SimNode(Node):
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
             return
         self._heard_s = self._time_s
-        self._setpoint_time_s = stamp_s(message.header.stamp)
-        if abs(self._setpoint_time_s - self._time_s) > _SETPOINT_TIMEOUT_S:  # another clock's
-            self._setpoint_time_s = self._time_s
+        self._setpoint_time_s = time.monotonic()
+        if self._owns_clock:
+            self._setpoint_time_s = stamp_s(message.header.stamp)
+            if abs(self._setpoint_time_s - self._time_s) > _SETPOINT_TIMEOUT_S:  # another clock's
+                self._setpoint_time_s = self._time_s
         self._follower.hear(self._setpoint_time_s)
 
     def _tick(self) -> None:
-        time_s = round(self._time_s + _TICK_S, 6) if self._owns_clock else time.time()
+        time_s = round(self._time_s + _TICK_S, 6) if self._owns_clock else time.monotonic()
         self._fly(min(max(time_s - self._time_s, 0.0), _MAX_CATCH_UP_S))
         self._time_s = time_s
         if self._owns_clock:
@@ -186,7 +188,7 @@ class SimNode(Node):
     def _odometry_message(self) -> Odometry:
         vehicle = self._vehicle
         message = Odometry(child_frame_id=BODY_FRAME)
-        message.header.stamp = to_stamp(self._time_s)
+        message.header.stamp = to_stamp(self._time_s if self._owns_clock else time.time())
         message.header.frame_id = self._settings["frame_id"]
         pose, twist, turn = message.pose.pose, message.twist.twist, vehicle.orientation.tolist()
         fill(pose.position, vehicle.position_m)

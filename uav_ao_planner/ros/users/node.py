@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 import sys
@@ -13,18 +14,19 @@ import numpy as np
 from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.geodesy import Origin
+from uav_ao_planner.model.geodesy import Origin, projected
 from uav_ao_planner.model.settings import MAX_USERS, Setting
 from uav_ao_planner.model.strays import fix_fault
 from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.clock import FlightClock, FlightTimer
 from uav_ao_planner.ros.common.parameter_shapes import ORIGIN
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, file_path, number, text
 from uav_ao_planner.ros.common.process import run_node
-from uav_ao_planner.ros.common.wire import NS_PER_S
 from uav_ao_planner.ros.planner.settings import DEFAULT_USER_TOPICS
+from uav_ao_planner.ros.planner.site import read_autopilot_limits
 from uav_ao_planner.ros.users import sources as users_sources
 from uav_ao_planner.ros.users.radio import SimulatedRadio
 
@@ -54,8 +56,9 @@ class UsersNode(Node):
         super().__init__("users")
         self._settings = settings = Parameters(self, OPTIONS).values
         crowd = _crowd(settings)
-        self._began_ns = self._last_ns = 0
-        self._vehicle_origin: Origin | None = None
+        self._time, self._resets, self._began_s = FlightClock(self), 0, 0.0
+        self._heard_origin: Origin | None = None
+        self._projection: str | None = None
         self._list = None
         if len(crowd.user_ids) > DEFAULT_USER_TOPICS:
             crowd = crowd.in_metres(settings["origin"])
@@ -89,29 +92,36 @@ class UsersNode(Node):
             self._radio = SimulatedRadio(self, settings, crowd, self._names)
         if self._origin or self._radio:
             self.create_subscription(NavSatFix, topics.ORIGIN, self._on_origin, topics.LATCHED_QOS)
-        self.create_timer(1 / settings["rate_hz"], self._publish)
+            self.create_subscription(
+                String, topics.AUTOPILOT_LIMITS, self._on_limits, topics.LATCHED_QOS
+            )
+        FlightTimer(self, self._time, 1 / settings["rate_hz"], self._publish)
 
     def _on_origin(self, message: NavSatFix) -> None:
         place = Origin(message.latitude, message.longitude)
         valid = message.status.status >= 0 and abs(place.lat) <= 90 and abs(place.lon) <= 180
         if valid and not fix_fault(place):
-            self._vehicle_origin = place
+            self._heard_origin = place
+
+    def _on_limits(self, message: String) -> None:
+        with contextlib.suppress(InputError):  # the planner reports it
+            self._projection = read_autopilot_limits(message.data).get("projection")
 
     def _publish(self) -> None:
-        now = self.get_clock().now()
-        if self._began_ns == 0 or now.nanoseconds < self._last_ns:
-            self._began_ns = now.nanoseconds
-        self._last_ns, crowd = now.nanoseconds, self._crowd
-        places = crowd.places_at((now.nanoseconds - self._began_ns) / NS_PER_S)
-        header = Header(stamp=now.to_msg(), frame_id=self._settings["frame_id"])
+        now_s, crowd = self._time.now_s(), self._crowd
+        if self._resets != self._time.resets:
+            self._resets, self._began_s = self._time.resets, now_s
+        places = crowd.places_at(now_s - self._began_s)
+        header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._settings["frame_id"])
+        vehicle_origin = self._heard_origin and projected(self._heard_origin, self._projection)
         if self._radio:
-            self._radio.measure(places, self._origin, self._vehicle_origin)
+            self._radio.measure(places, self._origin, vehicle_origin)
         if crowd.geographic:
             fix = NavSatStatus(status=NavSatStatus.STATUS_FIX)
             for publisher, (lat, lon) in zip(self._each, places.tolist(), strict=True):
                 publisher.publish(NavSatFix(header=header, status=fix, latitude=lat, longitude=lon))
             return
-        places_m = users_sources.about(places, self._origin, self._vehicle_origin)
+        places_m = users_sources.about(places, self._origin, vehicle_origin)
         z_m = np.zeros(len(places)) if crowd.z_m is None else crowd.z_m
         points = [Point(x=x, y=y, z=z) for x, y, z in np.column_stack([places_m, z_m]).tolist()]
         if self._list:  # the absent go out as NaN, so that the others keep their numbers

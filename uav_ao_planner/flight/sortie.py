@@ -1,0 +1,201 @@
+"""The record of a sortie: its states, their transitions, and how two copies of it are joined.
+
+Each node holds a copy, so the record outlives any one of them. A copy only ever moves forward, and
+so copies can be joined in any order and any number of times.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+
+class State(enum.IntEnum):
+    """How far a sortie has come."""
+
+    READY = 0  # nobody has asked the vehicle to fly
+    SERVING = 1
+    RETURNING = 2  # for a deadline, which may yet move
+    RECALLED = 3  # for good
+    HOME = 4  # at rest over home, so landing
+    LANDED = 5
+
+    @property
+    def word(self) -> str:
+        """What the `sortie` topic says."""
+        return ("serving", "serving", "returning", "returning", "home", "home")[self]
+
+
+class Event(enum.Enum):
+    """What can happen to a sortie."""
+
+    TAKE_OFF = enum.auto()
+    TURN_HOME = enum.auto()
+    REPRIEVE = enum.auto()  # the deadline has moved well off
+    RECALL = enum.auto()
+    ARRIVE = enum.auto()
+    LAND = enum.auto()
+
+
+# An event that a state does not list changes nothing. A take-off after the end begins the next.
+TRANSITIONS: Mapping[State, Mapping[Event, State]] = {
+    State.READY: {Event.TAKE_OFF: State.SERVING},
+    State.SERVING: {
+        Event.TURN_HOME: State.RETURNING,
+        Event.RECALL: State.RECALLED,
+        Event.LAND: State.LANDED,
+    },
+    State.RETURNING: {
+        Event.REPRIEVE: State.SERVING,
+        Event.RECALL: State.RECALLED,
+        Event.ARRIVE: State.HOME,
+        Event.LAND: State.LANDED,
+    },
+    State.RECALLED: {Event.ARRIVE: State.HOME, Event.LAND: State.LANDED},
+    State.HOME: {Event.LAND: State.LANDED},
+    State.LANDED: {Event.TAKE_OFF: State.SERVING},
+}
+
+
+class Reason(enum.Enum):
+    """Why a sortie ends."""
+
+    ENDURANCE = "endurance_s"
+    BATTERY = "battery"
+    REQUEST = "request"
+
+
+class Departure(NamedTuple):
+    """When and where the vehicle last stood. Until it has `left`, that may still change."""
+
+    time_s: float
+    place_m: tuple[float, float, float]
+    left: bool
+
+
+class Due(NamedTuple):
+    """When the vehicle has to be at rest over home. A later estimate has a higher `revision`."""
+
+    revision: int = 0
+    time_s: float = math.inf
+    reason: Reason | None = None
+
+
+class Changes(NamedTuple):
+    """The parameters that were set on one node while it ran."""
+
+    revision: int
+    values: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Sortie:
+    """One flight, from the ground to the ground. Times are on the holder's own steady clock."""
+
+    number: int = 0
+    state: State = State.READY
+    reason: Reason | None = None  # from the turn for home on
+    reprieves: int = 0
+    departure: Departure | None = None
+    due: Due = field(default_factory=Due)
+    settings: Mapping[str, Changes] = field(default_factory=dict)  # by node
+
+    @property
+    def has_left(self) -> bool:
+        """Whether its start and its home are settled."""
+        return bool(self.departure and self.departure.left)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the vehicle is to be on the ground."""
+        return self.state >= State.HOME
+
+    def after(self, event: Event, reason: Reason | None = None) -> Sortie:
+        """Return the record once this has happened. A turn for home and a recall have a reason."""
+        if (state := TRANSITIONS[self.state].get(event)) is None:
+            return self
+        if self.state is State.LANDED:
+            return Sortie(self.number + 1, state, settings=self.settings)
+        reason = self.reason if State.HOME in (state, self.state) else reason
+        reprieves = self.reprieves + (event is Event.REPRIEVE)
+        return replace(self, state=state, reason=reason, reprieves=reprieves)
+
+    def relocated(self) -> Sortie:
+        """Return the record for a new frame, in which the place of departure means nothing."""
+        return replace(self, number=self.number + 1, departure=None, due=Due())
+
+    def joined(self, other: Sortie) -> Sortie:
+        """Return all that either copy knows."""
+        settings = dict(self.settings)
+        for node, theirs in other.settings.items():
+            if node not in settings or theirs.revision > settings[node].revision:
+                settings[node] = theirs
+        ahead = max(self, other, key=_progress)
+        if self.number != other.number:
+            return replace(ahead, settings=settings)
+        return replace(
+            ahead,
+            departure=_joined_departure(self.departure, other.departure),
+            due=max(self.due, other.due, key=lambda due: due.revision),
+            settings=settings,
+        )
+
+    def to_data(self, now_s: float) -> dict[str, Any]:
+        """Return the record as JSON's types, with times from now, so that any clock can take it."""
+        departure, due = self.departure, self.due
+        return {
+            "number": self.number,
+            "state": self.state.name,
+            "reason": self.reason and self.reason.value,
+            "reprieves": self.reprieves,
+            "departure": departure and [departure.time_s - now_s, *departure[1:]],
+            "due": [due.revision, *([due.time_s - now_s, due.reason.value] if due.reason else [])],
+            "settings": self.settings,
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], now_s: float) -> Sortie:
+        """Undo `to_data`. Anything else raises one of MALFORMED."""
+        departure, (revision, *due) = None, data["due"]
+        if data["departure"]:
+            in_s, place_m, left = data["departure"]
+            x, y, z = map(finite, place_m)
+            departure = Departure(now_s + finite(in_s), (x, y, z), bool(left))
+        return cls(
+            int(data["number"]),
+            State[data["state"]],
+            Reason(data["reason"]) if data["reason"] else None,
+            int(data["reprieves"]),
+            departure,
+            Due(int(revision), now_s + finite(due[0]), Reason(due[1]))
+            if due
+            else Due(int(revision)),
+            {node: Changes(int(n), dict(values)) for node, (n, values) in data["settings"].items()},
+        )
+
+
+MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+
+
+def finite(value: Any) -> float:
+    """Return a finite number, or raise one of MALFORMED."""
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is not finite")
+    return float(value)
+
+
+def _progress(sortie: Sortie) -> tuple[int, int, int, int]:
+    """A reprieve overtakes a turn for home, but nothing later."""
+    return sortie.number, max(sortie.state, State.RETURNING), sortie.reprieves, sortie.state
+
+
+def _joined_departure(ours: Departure | None, theirs: Departure | None) -> Departure | None:
+    """The last stand before leaving counts. Of two that differ, the later was seen in the air."""
+    if not (ours and theirs):
+        return ours or theirs
+    if ours.left and theirs.left:  # the time of the same one shifts a little with each delivery
+        return ours if ours.place_m == theirs.place_m else min(ours, theirs)
+    return max(ours, theirs, key=lambda departure: (departure.left, departure.time_s))

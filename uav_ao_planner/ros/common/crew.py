@@ -1,0 +1,203 @@
+"""The nodes that fly one vehicle: who is alive, who is in charge, and their shared record."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from uav_ao_planner.flight.sortie import MALFORMED, Changes, Event, Reason, Sortie, State, finite
+from uav_ao_planner.flight.wind import Air
+from uav_ao_planner.ros.common import topics
+from uav_ao_planner.ros.common.clock import FlightClock, steady_timer
+from uav_ao_planner.ros.common.parameters import Parameters
+
+PLANNER, FOLLOWER, BRIDGE = ROLES = ("planner", "follower", "mavlink_bridge")
+
+# All in real time, since a node can die while a simulated clock stands still.
+_BEAT_S = 0.25
+_SILENCE_S = 3.0  # longer than loading the compiled solver holds a planner up
+# A new node listens this long before it acts, and longer for a peer that DDS has announced.
+_LISTENING_S, _LONGEST_LISTENING_S = 1.0, 4.0
+
+
+class News(NamedTuple):
+    """What a node tells the others beside the record."""
+
+    bar: str = ""  # the planner's reason why no take-off may begin
+    plan: tuple[int, int] | None = None  # its last plan's stamp, and its clock's `epoch_ns` then
+    air: Air | None = None  # from the bridge
+
+
+class Peer(NamedTuple):
+    """Another node, as it was last heard."""
+
+    heard_s: float  # time.monotonic
+    born_ns: int  # its name: of two on one computer, the elder has the lower
+    in_charge: bool
+    lead_s: float  # our FlightClock's time on hearing it, less its own on speaking
+    news: News
+
+    @property
+    def silent(self) -> bool:
+        """Whether it seems to have died."""
+        return time.monotonic() - self.heard_s > _SILENCE_S
+
+
+class Crew:
+    """One node's place among them. The node may command only while it is `in_charge`.
+
+    `on_news()` is called when a peer has been heard, and when `in_charge` has changed.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        role: str,
+        clock: FlightClock,
+        parameters: Parameters,
+        on_news: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.sortie, self.news = Sortie(), News()
+        self.in_charge = False
+        self.peers: dict[str, Peer] = {}  # of each other role, the last one in charge
+        self.unrestored = ""  # why this node lacks settings that the sortie has
+        self._node, self._role, self._clock = node, role, clock
+        self._parameters, self._on_news = parameters, on_news
+        self._born_ns = time.monotonic_ns()
+        self._rivals: dict[int, Peer] = {}
+        self._listening_since_s = math.inf
+        self._settled = False
+        self._records = node.create_publisher(String, topics.SORTIE_RECORD, topics.LATCHED_QOS)
+        node.create_subscription(String, topics.SORTIE_RECORD, self._hear, topics.RECORDS_QOS)
+        steady_timer(node, _BEAT_S, self._beat)
+        parameters.listeners.append(self.speak)
+
+    def record(self, sortie: Sortie) -> None:
+        """Add what this copy of the record knows, and tell the others at once of a new state."""
+        before, self.sortie = self.sortie, self.sortie.joined(sortie)
+        if (before.number, before.state) != (self.sortie.number, self.sortie.state):
+            self.speak()
+
+    def has_lost(self, role: str) -> bool:
+        """Return whether a node of this role was there, and is no more."""
+        return role in self.peers and self.peers[role].silent
+
+    def is_over(self, word: str) -> bool:
+        """Return whether to be on the ground. The `sortie` topic's word is for other planners."""
+        return self.sortie.is_over or (word == State.HOME.word and PLANNER not in self.peers)
+
+    def errors(self) -> list[str]:
+        """Return what keeps the crew from doing its job."""
+        found = [self.unrestored] if self.unrestored else []
+        if self._rivals:
+            whose = "this one is in charge" if self.in_charge else "this one commands nothing"
+            found.append(f"a second {self._role} runs for this vehicle, and {whose}")
+        return found + [f"the {role} has fallen silent" for role in ROLES if self.has_lost(role)]
+
+    def speak(self) -> None:
+        """Publish the record, with the parameters that have been set on this node."""
+        kept = self.sortie.settings.get(self._role, Changes(0, {}))
+        if (values := {**kept.values, **self._parameters.changes}) != kept.values:
+            ours = {self._role: Changes(kept.revision + 1, values)}
+            self.sortie = replace(self.sortie, settings={**self.sortie.settings, **ours})
+        now_s = self._clock.now_s()
+        said = {"role": self._role, "born_ns": self._born_ns, "in_charge": self.in_charge}
+        said |= {"time_s": now_s, "sortie": self.sortie.to_data(now_s), **self.news._asdict()}
+        self._records.publish(String(data=json.dumps(said, default=list)))
+
+    def _beat(self) -> None:
+        now_s = time.monotonic()
+        self._listening_since_s = min(self._listening_since_s, now_s - _BEAT_S)
+        self._rivals = {name: rival for name, rival in self._rivals.items() if not rival.silent}
+        if not self._settled:
+            announced = self._node.count_publishers(self._records.topic_name) - 1
+            all_heard = announced <= len(self.peers) + len(self._rivals)
+            waited_s = now_s - self._listening_since_s
+            self._settled = waited_s >= (_LISTENING_S if all_heard else _LONGEST_LISTENING_S)
+            if self._settled and self._role != BRIDGE:  # both answer, so either may be dead
+                self._node.create_service(Trigger, topics.RETURN_HOME, self._on_recall)
+        self._restore()
+        self._take_place()
+        self.speak()
+
+    def _take_place(self) -> None:
+        """One that is in charge stays so. Otherwise the elder has it."""
+        ours = (not self.in_charge, self._born_ns)
+        first = all(ours < (not rival.in_charge, rival.born_ns) for rival in self._rivals.values())
+        if self.in_charge != (self._settled and first):
+            self.in_charge = not self.in_charge
+            self._on_news()
+
+    def _restore(self) -> None:
+        """Set again what was set on this node's predecessor."""
+        kept = self.sortie.settings.get(self._role, Changes(0, {})).values
+        lacking = {name: kept[name] for name in kept if name not in self._parameters.changes}
+        self.unrestored = ""
+        if not lacking:
+            return
+        try:
+            wanted = [Parameter(name, value=value) for name, value in lacking.items()]
+            result = self._node.set_parameters_atomically(wanted)
+            fault = "" if result.successful else result.reason
+        except Exception as error:  # rclpy's errors for a name or a value share no other base
+            fault = str(error)
+        if fault:
+            self.unrestored = f"cannot restore {', '.join(lacking)}, set in this sortie: {fault}"
+        else:
+            self._node.get_logger().info(f"restored, as set in this sortie: {', '.join(lacking)}")
+
+    def _hear(self, message: String) -> None:
+        now_s = self._clock.now_s()
+        try:
+            said = json.loads(message.data)
+            if said["born_ns"] == self._born_ns:
+                return
+            role, sortie = ROLES[ROLES.index(said["role"])], Sortie.from_data(said["sortie"], now_s)
+            peer = Peer(
+                time.monotonic(), int(said["born_ns"]), bool(said["in_charge"]),
+                now_s - finite(said["time_s"]), _news(said),
+            )  # fmt: skip
+        except MALFORMED as error:
+            warning = f"dropped a malformed {topics.SORTIE_RECORD}: {error!r:.80}"
+            self._node.get_logger().warning(warning, throttle_duration_sec=5.0)
+            return
+        if role == self._role:
+            self._rivals[peer.born_ns] = peer
+        elif peer.in_charge or role not in self.peers or self.has_lost(role):
+            self.peers[role] = peer
+        self.record(sortie)
+        self._restore()
+        self._take_place()
+        self._on_news()
+
+    def _on_recall(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
+        self.record(self.sortie.after(Event.RECALL, Reason.REQUEST))
+        reply.success = State.RECALLED <= self.sortie.state < State.LANDED
+        reply.message = "returning home"
+        if self.sortie.state is State.LANDED or (not reply.success and BRIDGE in self.peers):
+            reply.message = "the vehicle is on the ground, so there is no flight to end"
+        elif not reply.success:
+            reply.message = "there is no plan yet, so no flight to end"
+        elif self.has_lost(PLANNER):
+            reply.message += " once the planner is back"
+        self._on_news()
+        return reply
+
+
+def _news(said: dict[str, Any]) -> News:
+    plan = air = None
+    if said["plan"]:
+        plan = int(said["plan"][0]), int(said["plan"][1])
+    if said["air"]:
+        (east_mps, north_mps), airspeed_mps = said["air"]
+        air = Air((finite(east_mps), finite(north_mps)), finite(airspeed_mps))
+    return News(str(said["bar"]), plan, air)
