@@ -62,6 +62,11 @@ def test_systems_are_gazebos_own():
     }
 
 
+def test_no_release_adds_a_second_physics():
+    assert WORLD.findtext("{*}policies/include_server_config_plugins") == "false"
+    assert "<gz:policies>" in (ROOT / "gazebo" / "world.sdf").read_text(), "read by its prefix"
+
+
 def test_controller_knows_each_motor_as_it_is():
     rotors = CONTROLLER.findall("rotorConfiguration/rotor")
     assert len(rotors) == len(MOTORS) == 4
