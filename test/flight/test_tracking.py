@@ -26,9 +26,9 @@ class World(UserTracker):
     def hear_list(self, *places_m):
         self.report_list([(x, y, 0.0) for x, y in places_m], self.now_s)
 
-    def wait(self, duration_s, latched=()):
+    def wait(self, duration_s, latched=(), offered=()):
         self.now_s += duration_s
-        self.expire(self.now_s, 5.0, latched)
+        self.expire(self.now_s, 5.0, latched, offered=offered)
 
     def select(self, origin=None, vehicle_m=None, range_m=3000.0, mapped=None):
         vehicle_m = vehicle_m and np.array(vehicle_m)
@@ -129,6 +129,54 @@ def test_a_latched_position_stands_while_offered_unless_it_was_a_stream(world):
     assert list(world.served()) == ["mast"]
     world.wait(1)
     assert not world.served()
+
+
+def served_each_second(world, reports, duration_s, **topics):
+    """Where user a is served, or None, as it reports {second: x_m}."""
+    served_m = []
+    for second in range(duration_s):
+        if second in reports:
+            world.hear(a=(reports[second], 0))
+        served_m.append(world.served().get("a", [None])[0])
+        world.wait(1, **topics)
+    return served_m
+
+
+@pytest.mark.parametrize(("gap_s", "step_m"), [(46, 500), (20, 100), (8, 3)])
+def test_a_latched_position_is_served_where_it_was_last_put(world, gap_s, step_m):
+    reports = {turn * gap_s: turn % 2 * step_m for turn in range(9)}
+    served_m = served_each_second(world, reports, 9 * gap_s, latched={"a"}, offered={"a"})
+    assert served_m == np.repeat(list(reports.values()), gap_s).tolist()
+    world.wait(1)
+    assert not world.served(), "its publisher has gone"
+
+
+def test_a_slow_tracker_s_jump_is_believed_within_seconds(world):
+    served_m = served_each_second(world, {0: 0, 40: 0, 80: 900}, 120)
+    assert served_m[80:] == [0] * 6 + [900] * 34
+
+
+@pytest.mark.parametrize("noise_m", [0.0, 3.0])
+def test_a_phone_that_slows_down_at_rest_is_served_throughout(world, noise_m):
+    noise = np.random.default_rng(0).normal
+    seconds = [*range(40), *range(69, 200, 30)]
+    reports = {second: 1.4 * min(second, 30) + noise(0, noise_m) for second in seconds}
+    assert None not in served_each_second(world, reports, 200, offered={"a"})
+
+
+def test_a_slower_pace_at_rest_is_remembered_through_a_fast_spell(world):
+    reports = dict.fromkeys([0, 90, *range(180, 200), 289], 0)
+    assert None not in served_each_second(world, reports, 300, offered={"a"})[90:]
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "offered", "silence_s"), [(1.0, {"a"}, 5), (0.0, (), 5), (0.0, {"a"}, 35)]
+)
+def test_only_a_user_at_rest_with_a_publisher_outstays_the_timeout(
+    world, speed_mps, offered, silence_s
+):
+    reports = {second: speed_mps * second for second in range(20)}
+    assert served_each_second(world, reports, 99, offered=offered).index(None) == 20 + silence_s
 
 
 def test_heights_are_kept_free_of_noise_and_nonsense(world):

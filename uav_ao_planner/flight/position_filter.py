@@ -28,6 +28,10 @@ _CONFIRMING_FIXES, _CONFIRMING_S = 3, 2.5
 # A user stands after keeping within so many noises of one place for so long; and moves on again.
 _STANDING_NOISES, _STANDING_S, _MOVING_NOISES = 1.5, 12.0, 2.2
 _STANDING_MPS = 0.5
+# A slow tracker's next fix is awaited no longer than this before a jump is believed.
+_LONGEST_DOUBT_S = 5.0
+# A user is at rest once it has not kept up that speed for this long.
+_RESTING_S = 3.0
 
 
 class PositionFilter:
@@ -37,6 +41,8 @@ class PositionFilter:
         self._fixes = deque([(time_s, place)], maxlen=2)  # the last that differ, jumps included
         self._noises_m2: deque[float] = deque(maxlen=31)
         self._noise_m, self._heard_s = 0.0, time_s
+        self.at_rest = False  # whether the latest fixes show no movement beyond their noise
+        self._recent = deque([(time_s, place)])  # back to the last fix before `_RESTING_S` ago
         self._restart(time_s, place, 0j)
 
     def _restart(self, time_s: float, place: complex, velocity: complex) -> None:
@@ -48,6 +54,7 @@ class PositionFilter:
     def add(self, time_s: float, place: complex, stated_noise_m: float = 0.0) -> None:
         """Take a fix. A receiver's own figure counts where noise drifts too slowly to be seen."""
         unheard_s, self._heard_s = max(time_s - self._heard_s, 0.0), time_s
+        self._judge_rest(time_s, place)
         repeated = place == self._fixes[-1][1]
         if repeated and not self._jumps:
             return
@@ -71,7 +78,8 @@ class PositionFilter:
     def place_at(self, time_s: float, pace_s: float = 0.0) -> complex:
         """Return the place to plan for. `pace_s` is the usual time between this user's fixes."""
         since_s, last = self._fixes[-1]
-        if time_s - since_s > _CONFIRMING_S + 1.5 * pace_s:
+        wait_s = _CONFIRMING_S + 1.5 * pace_s
+        if time_s - since_s > (min(wait_s, _LONGEST_DOUBT_S) if self._jumps else wait_s):
             self._noises_m2.clear()
             self._noise_m = 0.0
             self._restart(since_s, last, 0j)
@@ -81,6 +89,15 @@ class PositionFilter:
     def _error_m(self) -> float:
         """How far a fix may be off along one axis, by jitter and drift together."""
         return max(self._noise_m, min(_DRIFT_NOISES * self._noise_m, _MOST_DRIFT_M))
+
+    def _judge_rest(self, time_s: float, place: complex) -> None:
+        if time_s > self._recent[-1][0]:
+            self._recent.append((time_s, place))
+        while len(self._recent) > 1 and self._recent[1][0] <= time_s - _RESTING_S:
+            self._recent.popleft()
+        then_s, then = self._recent[0]
+        reach_m = _STANDING_MPS * _RESTING_S + _JUMP_NOISES * self._noise_m
+        self.at_rest = time_s - then_s >= _RESTING_S and abs(place - then) <= reach_m
 
     def _begin_stay(self, time_s: float, place: complex) -> None:
         self._stay_s, self._stay_sum, self._stay_count, self._standing = time_s, place, 1, False

@@ -26,6 +26,8 @@ M_PER_DEGREE = 111_320.0
 _USELESS_FIXES = 3  # in a row, after which the last good one no longer stands
 _MISSED_REPORTS = 2.5  # of a slow tracker, after which its user has left
 _PACE_MEMORY_S = 600.0  # the slowest pace that is learnt
+# A phone at rest slows down unannounced, often to a report in 30 s: so many timeouts cover that.
+_RESTING_TIMEOUTS = 7.0
 _AWAITED_S = 120.0  # how long a second report is expected
 _HEIGHT_STEP_M = 2.0  # a smaller change of height is taken for noise
 
@@ -53,6 +55,8 @@ class _User:
     heard_s: float
     last: Fix
     gaps_s: deque[float] = field(default_factory=lambda: deque(maxlen=4))
+    slowest_pace_s: float = 0.0  # the longest gap that came twice in a row, unlike an outage
+    stands: bool = False  # past the timeout, on a latched position
     steadied: PositionFilter | None = None
     scale: tuple[float, float] = (1.0, 1.0)  # from `Fix.place` to the filter's metres
     fault: str = ""
@@ -62,10 +66,20 @@ class _User:
     def pace_s(self) -> float:
         return max(self.gaps_s, default=0.0)
 
+    def hear(self, now_s: float) -> None:
+        if self.stands:  # the time for which a position was latched is no pace
+            self.gaps_s.clear()
+        elif (gap_s := now_s - self.heard_s) > 0:
+            before_s = self.gaps_s[-1] if self.gaps_s else 0.0
+            self.slowest_pace_s = max(self.slowest_pace_s, min(gap_s, before_s))
+            self.gaps_s.append(gap_s)
+        self.heard_s = max(self.heard_s, now_s)
+
     def move(self, fix: Fix, now_s: float) -> None:
         first, second = fix.place
         other_scale = fix.geographic and abs(first - self.last.place[0]) > 10
-        if fix.geographic != self.last.geographic or other_scale or not self.steadied:
+        other_scale |= fix.geographic != self.last.geographic
+        if other_scale or self.stands or not self.steadied:
             east = M_PER_DEGREE * max(math.cos(math.radians(first)), 1e-3)
             self.scale = (M_PER_DEGREE, east) if fix.geographic else (1.0, 1.0)
             self.steadied = None
@@ -76,7 +90,7 @@ class _User:
             self.steadied.add(now_s, place, math.sqrt(fix.variance_m2))
         else:
             self.steadied = PositionFilter(now_s, place)
-        self.last, self.fault, self.useless = fix, "", 0
+        self.last, self.fault, self.useless, self.stands = fix, "", 0, False
 
     def sighting(self, now_s: float) -> Sighting:
         if not self.steadied:
@@ -109,9 +123,7 @@ class UserTracker:
         """Note a position. One in degrees stays so, and a later origin still places it."""
         fix = _checked(fix)
         user = self._present.get((user_id, listed)) or self._admit(user_id, listed, fix, now_s)
-        if now_s > user.heard_s:
-            user.gaps_s.append(now_s - user.heard_s)
-            user.heard_s = now_s
+        user.hear(now_s)
         if not (fault := fix_fault(fix.place if fix.geographic else None, fix.variance_m2)):
             return user.move(fix, now_s)
         user.fault, user.useless = fault, user.useless + 1
@@ -146,19 +158,25 @@ class UserTracker:
         timeout_s: float,
         latched: Collection[str] = (),
         list_latched: bool = False,
+        offered: Collection[str] = (),
     ) -> None:
         """Let the silent leave, and the newest past `max_users`.
 
         A tracker slower than the timeout is given its own pace. A latched position stands for as
-        long as it is offered, unless it came from a stream that has stopped.
+        long as it is offered, unless it came from a stream that has stopped. A user who
+        fell silent at rest may only have slowed down, and is awaited while its topic is `offered`.
         """
         for key, user in list(self._present.items()):
             if (silent_s := now_s - user.heard_s) <= timeout_s:
                 continue
             slow = user.pace_s > 0.8 * timeout_s
             streamed = not slow and len(user.gaps_s) == user.gaps_s.maxlen
-            stands = (list_latched if key[1] else key[0] in latched) and not streamed
-            if not (stands or (slow and silent_s <= _MISSED_REPORTS * user.pace_s)):
+            user.stands = (list_latched if key[1] else key[0] in latched) and not streamed
+            wait_s = _MISSED_REPORTS * user.pace_s if slow else timeout_s
+            if not key[1] and key[0] in offered and user.steadied and user.steadied.at_rest:
+                known_s = _MISSED_REPORTS * user.slowest_pace_s
+                wait_s = max(wait_s, known_s, _RESTING_TIMEOUTS * timeout_s)
+            if not user.stands and silent_s > wait_s:
                 self._departed[key] = self._present.pop(key)
         while len(self._present) > self.max_users:
             self._present.popitem()
@@ -194,6 +212,7 @@ class UserTracker:
         user = self._present[user_id, listed] = _User(name, now_s, fix)
         if before := self._departed.pop((user_id, listed), None):
             user.heard_s, user.gaps_s = before.heard_s, before.gaps_s
+            user.slowest_pace_s = before.slowest_pace_s
         return user
 
 

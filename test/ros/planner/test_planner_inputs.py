@@ -73,6 +73,18 @@ def test_gps_users_stand_about_their_centre_until_the_autopilot_gives_its_origin
         planner.says("planning for 1 user")
 
 
+def test_a_user_at_rest_is_awaited_until_its_publisher_goes(tmp_path):
+    with running_planner(tmp_path, {"phone": (9.0, 9.0)}, user_timeout_s=4.0) as planner:
+        planner.plan_for(["phone"])
+        planner.graph.spin_for(4.0, each=planner.send_all)
+        planner.users = {}
+        planner.latch("users/mast/position", point_message(0, 0))
+        planner.graph.spin_for(5.0)
+        assert sorted(planner.next_plan().user_ids) == ["mast", "phone"]
+        planner.withdraw("users/phone/position")
+        planner.plan_for(["mast"])
+
+
 def test_bad_messages_are_dropped_with_throttled_warnings(tmp_path):
     bad = {
         "users/nan/position": (point_message(math.nan, 0), "x: expected a finite number"),

@@ -66,10 +66,10 @@ class UserTopics:
             if rule
         }
 
-    def latched(self) -> tuple[set[str], bool]:
-        """Return the users whose position is on offer as a latched one, and whether the list is."""
+    def latched(self) -> tuple[set[str], bool, set[str]]:
+        """Return whose position is latched, whether the list is, and who has a publisher at all."""
         ids = {user_id for user_id, topic in self.open.items() if topic.reader.latched}
-        return ids, self.list_reader.latched
+        return ids, self.list_reader.latched, set(self.open)
 
     def start_afresh(self) -> None:
         """Count time from zero, and read the latched positions again."""
