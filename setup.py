@@ -22,7 +22,7 @@ ROS_WHEELS = [
     "ros-visualization-msgs",
 ]
 FEATURES = {
-    "fast": ["numba"],
+    "fast": ["numba!=0.58.0"],  # which installs beside numpy 1.21, and then refuses to import
     "geo": ["pyproj"],
     "shapes": ["shapely>=2.0"],
     "bags": ["rosbags"],

@@ -5,9 +5,12 @@ import signal
 import subprocess
 import sys
 
+import numpy
 import pytest
+import scipy
 from support.ports import free_port
 
+from uav_ao_planner.model.errors import MissingExtraError, require
 from uav_ao_planner.ros.common.process import EXECUTABLES
 
 ENTRY = "import sys, uav_ao_planner.ros.common.process as p; sys.exit(p.run_executable())"
@@ -29,6 +32,13 @@ def test_a_wrong_name_lists_the_nodes(arguments):
 @pytest.mark.skipif(bool(importlib.util.find_spec("rclpy")), reason="needs a Python without ROS")
 def test_without_ros_it_says_how_to_get_it():
     assert "pip install '.[ros]'" in refusal("planner")
+
+
+def test_the_hint_for_a_missing_library_holds_numpy_and_scipy_where_they_are():
+    with pytest.raises(MissingExtraError) as raised:
+        require("no_such_library", "fast", "this")
+    pins = f"numpy=={numpy.__version__} scipy=={scipy.__version__}"
+    assert f"`pip install '.[fast]' {pins}`" in str(raised.value)
 
 
 @pytest.fixture

@@ -37,5 +37,13 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"{purpose} needs {module.partition('.')[0]} ({error}); "
-            f"run `pip install '.[{extra}]'` in the uav_ao_planner checkout"
+            f"run `pip install '.[{extra}]' {_pins()}` in the uav_ao_planner checkout, "
+            "or in a ROS workspace follow docs/install.md"
         ) from error
+
+
+def _pins() -> str:
+    """ROS and its apt packages break if pip replaces the numpy or scipy that they came with."""
+    from importlib import metadata
+
+    return " ".join(f"{name}=={metadata.version(name)}" for name in ("numpy", "scipy"))
