@@ -6,6 +6,9 @@ decided in uav_ao_planner.ros.launching; this file only turns that into launch's
 
 from __future__ import annotations
 
+import logging
+import os
+import sys
 from collections.abc import Callable
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
@@ -16,12 +19,18 @@ from launch.actions import (
     GroupAction,
     OpaqueFunction,
     Shutdown,
+    UnsetLaunchConfiguration,
 )
 from launch.events.process import ProcessExited
 from launch.logging import get_logger, launch_config
 from launch_ros.actions import Node
 
-from uav_ao_planner.ros.launching.arguments import ARGUMENTS, mark_spent
+from uav_ao_planner.ros.launching.arguments import (
+    ARGUMENTS,
+    launched_alone,
+    mark_spent,
+    refuse_near_misses,
+)
 from uav_ao_planner.ros.launching.processes import PACKAGE, NodeProcess, processes_for
 
 BAD_INPUT_EXIT_CODE = 2
@@ -37,6 +46,9 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def _start(context: LaunchContext) -> list[Action]:
+    launch_config.get_log_file_handler().addFilter(_has_log_folder)
+    if launched_alone(sys.argv, PACKAGE, __file__):
+        refuse_near_misses(context.launch_configurations)
     started = processes_for(
         context.launch_configurations,
         get_package_share_directory(PACKAGE),
@@ -46,13 +58,25 @@ def _start(context: LaunchContext) -> list[Action]:
     mark_spent(context.launch_configurations)
     for note in started.notes:
         get_logger(PACKAGE).warning(note)
-    gazebo = [_gazebo(started.gazebo_command)] if started.gazebo_command else []
-    return [*map(_node, started.nodes), *gazebo]
+    gazebo = started.gazebo_command
+    return [
+        *map(_node, started.nodes),
+        *([_gazebo(gazebo, started.gazebo_prefix)] if gazebo else []),
+    ]
 
 
-def _node(node: NodeProcess) -> Node:
+def _has_log_folder(_record: logging.LogRecord) -> bool:
+    """Make it again if it was deleted: launch would raise at its next line, and respawn nothing."""
+    try:
+        os.makedirs(launch_config.log_dir, exist_ok=True)
+    except OSError:
+        return False
+    return True
+
+
+def _node(node: NodeProcess) -> Action:
     ours = node.package == PACKAGE
-    return Node(
+    action = Node(
         package=node.package,
         executable=node.executable,
         name=node.executable if ours else None,
@@ -60,17 +84,22 @@ def _node(node: NodeProcess) -> Node:
         parameters=[node.params_file],
         remappings=node.remappings,
         arguments=node.arguments,
+        prefix=node.prefix,
+        exec_name=node.executable,  # or the log would call it after the prefix
         output="screen",
         respawn=node.respawn,
         respawn_delay=2.0,
         on_exit=_end_launch_if_refused(node.executable) if ours else None,
     )
+    # A parent's parameters are in our file already, and its own files may be gone by a respawn.
+    return GroupAction([UnsetLaunchConfiguration("global_params"), action]) if ours else action
 
 
-def _gazebo(command: list[str]) -> ExecuteProcess:
+def _gazebo(command: list[str], prefix: str) -> ExecuteProcess:
     return ExecuteProcess(
         cmd=command,
         name="gazebo",
+        prefix=prefix,
         output="screen",
         on_exit=lambda _event, context: None if context.is_shutdown else Shutdown(),
     )

@@ -71,7 +71,7 @@ def test_a_node_run_by_hand_takes_a_later_value_of_another_type(tmp_path):
     first, second = tmp_path / "first.yaml", tmp_path / "second.yaml"
     first.write_text(section("/**", fence="none", keep_out="none", origin="none", slots=60))
     second.write_text(
-        section("/**", slots=120.0, fense=1, boundary=2, keep_out=SITE["keep_out"])
+        section("/**", slots=120.0, slot=1, boundary=2, keep_out=SITE["keep_out"])
         + section("planner", fence=SITE["fence"], altitude_m=40, ceiling=3)
         + section("/uav2/planner", start=[1, 2])
     )
@@ -80,7 +80,7 @@ def test_a_node_run_by_hand_takes_a_later_value_of_another_type(tmp_path):
         process = graph.start("planner", *files, "-p", "origin:=[47.4, 8.5]", env=NO_NUMBA)
         assert_plans_keep_the_site(graph, process)
     for words in (
-        "unknown parameter 'fense'; did you mean 'fence'?",
+        "unknown parameter 'slot'; did you mean 'slot_s'?",
         "unknown parameter 'ceiling'",
         "does not have: boundary",
         "ignoring start in",
@@ -123,7 +123,10 @@ def test_every_heading_that_names_the_node_applies_in_a_namespace(tmp_path, head
     [
         (section("/uav2/planner", **SITE), "ignoring altitude_m, fence, keep_out, origin in"),
         (section("/planer", **SITE), "section /planer: it does not fit /planner, /follower"),
-        (section("/**", fense=[1]), "unknown parameter 'fense'; did you mean 'fence'?"),
+        (
+            section("/**", bandwidth=1),
+            "unknown parameter 'bandwidth'; did you mean 'bandwidth_hz'?",
+        ),
         (section("/**", boundary=[1]), "unknown parameter 'boundary'"),
         (
             section("follower", fence=[1]),
@@ -181,6 +184,25 @@ def test_a_parent_s_parameters_beat_the_defaults_and_lose_to_the_params_file(tmp
 def test_a_vehicle_brings_a_margin_unless_one_is_given(tmp_path, vehicle, given, margin_m):
     values = values_of(decide(tmp_path, section("/**", margin_m=given), vehicle=vehicle))
     assert (values["margin_m"], values["wait_for_odom"]) == (margin_m, vehicle != "none")
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "respawned"),
+    [
+        ("none", []),
+        ("sim", ["planner", "follower"]),
+        ("mavlink", ["planner", "follower", "mavlink_bridge"]),
+    ],
+)
+def test_the_nodes_that_fly_a_vehicle_come_back(tmp_path, vehicle, respawned):
+    nodes = decide(tmp_path, vehicle=vehicle, demo="true").nodes
+    assert [node.executable for node in nodes if node.respawn] == respawned
+
+
+def test_a_launch_prefix_still_goes_before_the_nodes_that_its_filter_names(tmp_path):
+    asked = {"launch-prefix": "nice -n 5", "launch-prefix-filter": "use"}
+    planner, users = decide(tmp_path, demo="true", **asked).nodes
+    assert users.prefix.split() == [*planner.prefix.split(), "nice", "-n", "5"]
 
 
 def test_a_path_is_relative_to_the_params_file(tmp_path):

@@ -146,6 +146,8 @@ def test_mavros_topics_carry_odometry_in_and_setpoints_out(graph):
         ({"vehicle": "px4"}, "'none', 'sim', 'mavlink', 'mavros', 'gazebo'"),
         ({"demo": "maybe"}, "'true', 'false'"),
         ({"params_file": "absent.yaml"}, "params_file: there is no file"),
+        ({"max_speed": 5}, "did you mean 'max_speed_mps', which goes in a params_file?"),
+        ({"param_file": "site.yaml"}, "did you mean params_file:=?"),
         ({"vehicle": "gazebo", "use_sim_time": "false"}, "use_sim_time: cannot be false"),
     ],
 )
@@ -176,6 +178,13 @@ def test_a_refused_setting_fails_the_launch(graph, vehicle):
     assert "slots: -4 is outside" in process.output
 
 
+def test_a_misspelt_fence_starts_nothing(graph):
+    process = launch(graph, vehicle="mavros", params_file=params_file(graph, fense=[0, 0, 9, 9]))
+    assert process.wait() != 0
+    assert "did you mean 'fence'?" in process.output
+    assert not started(process)
+
+
 PARENT = """
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
@@ -202,7 +211,8 @@ def generate_launch_description():
 def test_it_can_be_included_again_and_again_under_a_parent(graph):
     params_file(graph, "planner", fence=[[0, 0], [90, 0], [0, 90.5]], slots=30)
     (graph.folder / "fleet.launch.py").write_text(PARENT)
-    process = graph.run(["ros2", "launch", "./fleet.launch.py"], "launch", {"UAV_AO_NO_NUMBA": "1"})
+    command = ["ros2", "launch", "./fleet.launch.py", "altitude:=9"]  # may be the parent's own
+    process = graph.run(command, "launch", {"UAV_AO_NO_NUMBA": "1"})
     for namespace, slots in (("uav1", 30), ("uav2", 120), ("uav3", 120)):
         assert value_of(graph, f"{namespace}/planner", "slots").integer_value == slots
         assert value_of(graph, f"{namespace}/planner", "altitude_m").double_value == 33

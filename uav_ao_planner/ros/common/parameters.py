@@ -9,7 +9,7 @@ Every parameter is dynamically typed, so that `50` and `"5e-06"` are taken for a
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -183,13 +183,18 @@ class Parameters:
         return self.values[name]
 
     def _given(self) -> dict[str, Any]:
-        """Return the start-up values, and report every setting that this node will not use."""
+        """Return the start-up values, and report every setting that this node will not use.
+
+        A near miss of a safety setting raises, with the other faults that a second try would meet.
+        """
         node, sources = self._node, process.parameter_sources
         full_name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
         # For a node made by other code. rclpy has no public way to see an undeclared override.
         overrides = {name: given.value for name, given in node._parameter_overrides.items()}
         made_with = Section("the overrides", full_name, params_files.group_dotted(overrides))
         merged = params_files.settings_for(full_name, [[made_with], *sources])
+        if faults := list(params_files.near_misses(merged.used, self._options)):
+            raise InputError(" Also, ".join([*faults, *self._bad_values(merged.values)]))
         given, notes, for_others = {}, merged.notes, []
         for name, value in merged.values.items():
             if name in self._options:
@@ -218,11 +223,17 @@ class Parameters:
             given.setdefault("max_accel_mps2", UNSET)
         return given
 
+    def _bad_values(self, given: Mapping[str, Any]) -> Iterator[str]:
+        for name in sorted(given.keys() & self._options.keys()):
+            try:
+                self._options[name].parse(params_files.as_ros_value(given[name]), name)
+            except InputError as error:
+                yield str(error)
+
     def _may_be_for_others(self, name: str, section: Section) -> bool:
         """The nodes may share a file, so under a wildcard only a near miss is surely a mistake."""
-        shared = "*" in section.node_name and not section.source.startswith("-p ")
         misspelt = name not in KEYS and nearest_key(name, self._options)
-        return shared and not misspelt
+        return section.shared and not misspelt
 
     def _set_built_in(self, name: str, value: Any) -> list[str]:
         """Set what rclpy has already declared, or return why it cannot be."""

@@ -18,7 +18,7 @@ from typing import Any
 import yaml
 
 from uav_ao_planner.model.errors import InputError
-from uav_ao_planner.model.spelling import nearest_key
+from uav_ao_planner.model.spelling import nearest_key, nearest_safety_key
 
 EVERY_NODE = "/**"
 # rclpy declares these on every node, and `ros2 param dump` lists them.
@@ -26,6 +26,14 @@ BUILT_IN = ("use_sim_time", "start_type_description_service")
 
 _BODY = "ros__parameters"
 _MAY_BE_PATHS = ("fence", "keep_out", "buildings", "gain_map", "truth")
+# Near misses of safety settings that Nav2, MAVROS and common drivers have, with the type there.
+_OTHER_NODES_HAVE: dict[str, type] = {
+    "max_accel": list,
+    "max_velocity": list,
+    "geofence": dict,
+    "home_position": dict,
+    **dict.fromkeys(("height", "speed", "accel", "max_vel", "power", "zones"), object),
+}
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -44,6 +52,11 @@ class Section:
     def node_name(self) -> str:
         """The last part of the heading, which may be a wildcard."""
         return self.heading.rpartition("/")[2]
+
+    @property
+    def shared(self) -> bool:
+        """Whether it may hold settings for other nodes than those that it is given to."""
+        return "*" in self.node_name and not self.source.startswith("-p ")
 
     def fits(self, node: str) -> bool:
         """Whether it is for this full node name. With no leading slash, any namespace fits."""
@@ -137,6 +150,17 @@ def settings_for(node: str, sources: Iterable[Sequence[Section]]) -> NodeSetting
                     )
                 merged.values[key], merged.sections[key] = value, section
     return merged
+
+
+def near_misses(sections: Iterable[Section], known: Collection[str]) -> Iterator[str]:
+    """Yield a fault for each misspelt safety setting, for a node with these parameters."""
+    for section in sections:
+        for name, value in section.values.items():
+            if name in known or not (meant := nearest_safety_key(name)):
+                continue
+            for_others = meant not in known or isinstance(value, _OTHER_NODES_HAVE.get(name, ()))
+            if not (section.shared and for_others) and nearest_key(name, known) in (meant, None):
+                yield f"unknown parameter '{name}' in {section}; did you mean '{meant}'?"
 
 
 def unused_note(section: Section, nodes: Iterable[str]) -> str:

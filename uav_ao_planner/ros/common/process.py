@@ -1,4 +1,4 @@
-"""Run a node as a process that exits 0, without a traceback, on SIGINT and SIGTERM.
+"""Run a node as a process that exits 0, without a traceback, on SIGINT, SIGTERM and SIGHUP.
 
 rclpy is imported late, so that signals are caught and a missing ROS is explained before it loads.
 """
@@ -28,7 +28,7 @@ EXECUTABLES = {
     "mavlink_bridge": "uav_ao_planner.ros.bridge.node",
 }
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _STOP_POLL_S = 0.1
 _signals_seen: list[int] = []
 
@@ -37,17 +37,18 @@ parameter_sources: list[list[params_files.Section]] = []
 
 
 def catch_stop_signals() -> None:
-    """From now on SIGINT and SIGTERM only make `stop_requested` true.
+    """From now on a stop signal only makes `stop_requested` true. `nohup` keeps its effect.
 
     A KeyboardInterrupt could land inside any callback, and rclpy's own handler shuts the context
     down before a node can send its last command.
     """
     for number in _STOP_SIGNALS:
-        signal.signal(number, lambda received, _frame: _signals_seen.append(received))
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda received, _frame: _signals_seen.append(received))
 
 
 def stop_requested() -> bool:
-    """Whether SIGINT or SIGTERM has arrived since `catch_stop_signals`."""
+    """Whether a stop signal has arrived since `catch_stop_signals`."""
     return bool(_signals_seen)
 
 

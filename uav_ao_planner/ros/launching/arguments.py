@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Mapping, MutableMapping
+import itertools
+import os
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from typing import Any
 
+from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.scenario_fields import KEYS
+from uav_ao_planner.model.spelling import SAFETY, nearest_safety_key
 
 BOOLEAN = ["true", "false", "True", "False"]
 VEHICLES = ["none", "sim", "mavlink", "mavros", "gazebo"]
@@ -61,10 +65,34 @@ def notes_on_ignored(configurations: Mapping[str, Any]) -> Iterable[str]:
                 yield f"ignoring {name}:={value}, left by an earlier include; pass it to use it"
         elif name in KEYS:
             yield f"ignoring {name}:=, which is a ROS parameter: put it in a params_file"
-        elif name != "ros_namespace" and (
-            near := difflib.get_close_matches(name, ARGUMENTS, 1, 0.8)
-        ):
-            yield f"ignoring {name}:=; did you mean {near[0]}:=?"
+        elif meant := _meant(name):
+            yield f"ignoring {name}:=; {_hint(meant)}"
+
+
+def refuse_near_misses(names: Iterable[str]) -> None:
+    """Raise if one stands for a safety setting, or for the file that holds them all.
+
+    Only for names that cannot be an including file's own.
+    """
+    for name in names:
+        if name not in (*ARGUMENTS, *KEYS) and (meant := _meant(name)) in (*SAFETY, "params_file"):
+            raise InputError(f"there is no argument {name}:=; {_hint(str(meant))}")
+
+
+def launched_alone(command_line: Sequence[str], package: str, launch_file: str) -> bool:
+    """Whether `ros2 launch` was given this very file, so that no other includes it."""
+    by_name = (package, os.path.basename(launch_file)) in itertools.pairwise(command_line)
+    return by_name or os.path.realpath(launch_file) in map(os.path.realpath, command_line)
+
+
+def _meant(name: str) -> str | None:
+    near = difflib.get_close_matches(name, ARGUMENTS, 1, 0.8) if name != "ros_namespace" else []
+    return near[0] if near else nearest_safety_key(name)
+
+
+def _hint(meant: str) -> str:
+    form = f"{meant}:=" if meant in ARGUMENTS else f"'{meant}', which goes in a params_file"
+    return f"did you mean {form}?"
 
 
 def full_namespace(pushed: str, own: str) -> str:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import itertools
+import os
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -39,24 +41,31 @@ def read_parents(global_params: Iterable[Any]) -> Sources:
 
 
 def merge(
-    forced: Mapping[str, Mapping[str, Any]], beneath: Sources, users: Sequence[Section]
+    forced: Mapping[str, Mapping[str, Any]],
+    defaults: Sequence[Section],
+    parents: Sources,
+    users: Sequence[Section],
 ) -> tuple[dict[str, dict[str, Any]], list[str]]:
-    """Return each node's values, and a note on every setting of the user's that no node takes.
+    """Return each node's values, and a note on every setting that was given and no node takes.
 
     `forced` has the full name of each node to start, with the values that the arguments fix.
+    A near miss of a safety setting raises.
     """
     values, notes, own = {}, [], {}
+    known = {node: _parameter_names(node) for node in forced}
     for node, fixed in forced.items():
-        own[node] = given = params_files.settings_for(node, [users])
-        values[node] = params_files.settings_for(node, [*beneath, users]).values | dict(fixed)
+        merged = params_files.settings_for(node, [defaults, *parents, users])
+        if faults := list(params_files.near_misses(merged.used, known[node])):
+            raise InputError(" Also, ".join(faults))
+        values[node] = {k: v for k, v in (merged.values | dict(fixed)).items() if k in known[node]}
+        own[node] = given = params_files.settings_for(node, [*parents, users])
         notes += given.notes
         notes += [
             f"{name} in {given.sections[name]} gives way to the launch arguments, for {node}"
             for name, value in fixed.items()
             if given.values.get(name, value) != value
         ]
-    known = {node: _parameter_names(node) for node in forced}
-    for section in users:
+    for section in itertools.chain(*parents, users):
         takers = [node for node, given in own.items() if section in given.used]
         names = {name for node in takers for name in known[node]}
         if takers:
@@ -64,19 +73,20 @@ def merge(
             notes += [f"{section}: {params_files.unknown_note(name, names)}" for name in unknown]
         elif section.values:
             notes.append(params_files.unused_note(section, forced))
-    for node, given_values in values.items():
-        values[node] = {name: v for name, v in given_values.items() if name in known[node]}
     return values, list(dict.fromkeys(notes))
 
 
 def write(values: Mapping[str, Any], folder: str, name: str) -> str:
-    """Write a params file that no other node shares, and return its path."""
+    """Write a params file that no other node shares, and return a path to it.
+
+    The file stays open and the path leads through this process, so that a node that is started
+    again still finds it after `folder` was deleted.
+    """
     body = {key: params_files.as_ros_value(value) for key, value in values.items()}
-    with tempfile.NamedTemporaryFile(
-        "w", encoding="utf-8", dir=folder, prefix=f"{name}_", suffix=".yaml", delete=False
-    ) as file:
-        yaml.safe_dump({EVERY_NODE: {"ros__parameters": body}}, file)
-    return file.name
+    descriptor, path = tempfile.mkstemp(dir=folder, prefix=f"{name}_", suffix=".yaml")
+    Path(path).write_text(yaml.safe_dump({EVERY_NODE: {"ros__parameters": body}}), "utf-8")
+    held = f"/proc/{os.getpid()}/fd/{descriptor}"
+    return held if os.path.exists(held) else path
 
 
 def _parameter_names(node: str) -> set[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -17,6 +18,13 @@ from uav_ao_planner.ros.launching.arguments import GAZEBO_COMMANDS
 PACKAGE = "uav_ao_planner"
 # With a vehicle, unless margin_m is set: in calm air PX4 strays 4 m from its plan, ArduCopter 1 m.
 VEHICLE_MARGIN_M = 5.0
+# With a vehicle. Not the simulator: a new one would be another vehicle, back on the ground.
+_RESPAWNED = ("planner", "follower", "mavlink_bridge")
+# On SIGTERM, SIGHUP and SIGKILL launch leaves its processes running, so Linux is asked to send each
+# a Ctrl-C then. On that, Gazebo's front end also stops its server and its window.
+_END_WITH_LAUNCH = "setpriv --pdeathsig INT"
+# A closed terminal would end that front end before it could.
+_SURVIVE_HANG_UP = "env --ignore-signal=HUP"
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class NodeProcess:
     namespace: str
     params_file: str
     remappings: list[tuple[str, str]]
+    prefix: str
     arguments: list[str] = field(default_factory=list)
     respawn: bool = False
 
@@ -39,6 +48,7 @@ class Processes:
     nodes: list[NodeProcess]
     notes: list[str]
     gazebo_command: list[str] | None = None
+    gazebo_prefix: str = ""
 
 
 def processes_for(
@@ -57,33 +67,36 @@ def processes_for(
     users = parameters.read_users_file(given["params_file"])
     values, notes = parameters.merge(
         {f"{namespace.rstrip('/')}/{name}": clock | v for name, v in _our_nodes(given).items()},
-        [
-            params_files.read_file(os.path.join(share, "config/planner.yaml")),
-            *parameters.read_parents(configurations.get("global_params") or ()),
-        ],
+        params_files.read_file(os.path.join(share, "config/planner.yaml")),
+        parameters.read_parents(configurations.get("global_params") or ()),
         users,
     )
     if given["params_file"] and not any(section.values for section in users):
         notes.append(f"params_file: {given['params_file']} holds no settings")
+    if not shutil.which("setpriv"):
+        notes.append("there is no `setpriv`, so stop with Ctrl-C only, or the nodes will live on")
     started = Processes([], [*arguments.notes_on_ignored(configurations), *notes])
 
     def add(package: str, name: str, settings: Mapping[str, Any], **options: Any) -> None:
         path = parameters.write(settings, folder, name)
-        started.nodes.append(NodeProcess(package, name, namespace, path, remappings, **options))
+        prefix = _prefix(name, configurations)
+        started.nodes.append(
+            NodeProcess(package, name, namespace, path, remappings, prefix, **options)
+        )
 
     for node, settings in values.items():
-        # Only the planner may come back: the follower flies its last loop meanwhile, whereas a new
-        # bridge would engage a second time.
         name = node.rpartition("/")[2]
         if name == "planner" and vehicle != "none" and is_unset(settings.get("margin_m")):
             settings["margin_m"] = VEHICLE_MARGIN_M
-        add(PACKAGE, name, settings, respawn=name == "planner" and vehicle != "none")
+        add(PACKAGE, name, settings, respawn=name in _RESPAWNED and vehicle != "none")
     if vehicle == "gazebo":
         _require("ros_gz_bridge", packages, "vehicle:=gazebo", "ros-gz")
         release = _gazebo_release(given["gazebo_release"])
         flags = ["-r"] if _is_true(given["gui"]) else ["-r", "-s"]  # without -r it starts paused
         world = os.path.join(share, "gazebo/world.sdf")
         started.gazebo_command = [*GAZEBO_COMMANDS[release], *flags, world]
+        program = GAZEBO_COMMANDS[release][0]
+        started.gazebo_prefix = _prefix(program, configurations, _SURVIVE_HANG_UP)
         bridged = os.path.join(share, f"gazebo/bridge_{release}.yaml")
         add("ros_gz_bridge", "parameter_bridge", clock | {"config_file": bridged})
     if _is_true(given["rviz"]):
@@ -110,6 +123,13 @@ def _our_nodes(given: Mapping[str, str]) -> dict[str, dict[str, Any]]:
     if given["vehicle"] == "mavlink":
         nodes["mavlink_bridge"] = passed_on("mavlink_url", "auto_engage")
     return nodes
+
+
+def _prefix(program: str, configurations: Mapping[str, Any], more: str = "") -> str:
+    """Return what goes before a command. It displaces `--launch-prefix`, so it includes that."""
+    ours = f"{_END_WITH_LAUNCH} {more}" if shutil.which("setpriv") else ""
+    wanted = re.match(configurations.get("launch-prefix-filter", ""), program)
+    return f"{ours} {configurations.get('launch-prefix', '') if wanted else ''}"
 
 
 def _is_true(value: Any) -> bool:
