@@ -6,9 +6,36 @@ import signal
 import numpy as np
 import pytest
 
-SET_MODE, SET_HOME, REPOSITION = 176, 179, 192
+SET_MODE, SET_HOME, REPOSITION, MESSAGE_INTERVAL = 176, 179, 192, 511
+GLOBAL_POSITION_INT = 33
 GUIDED, OFFBOARD = 4, 6 << 16
 BOX_M = [(-60, -40), (60, -40), (60, 40), (-60, 40)]
+
+
+@pytest.mark.parametrize("ground_m", [19, -19])
+def test_altitude_counts_from_the_ground_also_for_a_bridge_that_starts_in_the_air(flight, ground_m):
+    sitl = flight.sitl
+    flight.start(altitude_m=20)
+    flight.until_it_says("ready")
+    sitl.put_the_ground_at(ground_m)
+    flight.until(lambda: abs(sitl.position_m[2] - ground_m) < 0.5, "the estimate to move")
+    flight.run(10)
+    assert sitl.command(MESSAGE_INTERVAL, GLOBAL_POSITION_INT, 2e5)
+    flight.cruise()
+    flight.run(5)
+    above_home_m = sitl.last("GLOBAL_POSITION_INT").relative_alt / 1e3
+    print(f"{above_home_m:.1f} m above home, and {sitl.position_m[2]:.1f} m above the origin")
+    assert above_home_m == pytest.approx(20, abs=1)
+    assert sitl.position_m[2] == pytest.approx(20 + ground_m, abs=1.5)
+    assert not flight.says("jumped")
+
+    assert flight.call("release").success
+    flight.nodes["mavlink_bridge"].stop()
+    flight.run(3)
+    odometry = flight.record_odometry()
+    flight.start_bridge()
+    flight.until(lambda: len(odometry) > 25, "the new bridge")
+    assert [one.pose.pose.position.z for one in odometry[:25]] == pytest.approx([20] * 25, abs=1.5)
 
 
 def test_the_radio_stops_with_a_release_and_the_plan_is_rejoined_within_the_limits(flight):
@@ -181,6 +208,35 @@ def test_arducopter_yields_to_a_fly_to_and_keeps_its_odometry_rate(copter):
             break
     copter.until(lambda: math.dist(sitl.position_m[:2], (0, 30)) < 1, "the arrival", 40)
     assert sitl.last("HEARTBEAT").custom_mode == GUIDED
+
+
+def test_arducopter_is_disarmed_after_a_touchdown_in_wind(copter):
+    sitl = copter.sitl
+    sitl.set(SIM_WIND_T=1, SIM_WIND_DIR=270, SIM_WIND_SPD=8)
+    copter.start(users_m=[(10, 0)], altitude_m=8)
+    copter.engage()
+    copter.until(lambda: copter.power_w > 0, "the plan's start")
+    assert copter.call("return_home").success
+    copter.until(lambda: sitl.position_m[2] < 0.2, "the touchdown")
+    copter.run(8)
+    assert not sitl.armed
+    copter.until_it_says("landed at home (the autopilot missed the touchdown")
+
+
+def test_arducopter_comes_home_on_the_alarm_of_a_battery_that_gives_only_its_voltage(copter):
+    sitl = copter.sitl
+    sitl.set(BATT_MONITOR=3, BATT_LOW_VOLT=11.5, BATT_LOW_TIMER=2)
+    copter.run(2)  # to save them
+    sitl.power_off()
+    sitl.boot()
+    sitl.wait_for_origin()
+    copter.start(users_m=[(40, 0)], altitude_m=8)
+    copter.cruise(4)
+    assert sitl.last("SYS_STATUS").battery_remaining == -1
+    sitl.set(SIM_BATT_VOLTAGE=11.2)
+    copter.until_it_says("the battery is low")
+    copter.until_it_says("landed at home")
+    assert math.hypot(*sitl.position_m[:2]) < 3
 
 
 def test_arducopter_says_why_its_fence_ended_a_flight(copter):

@@ -56,6 +56,7 @@ def fly_a_sortie(flight, scenario):
     )
     assert flight.says("landed at home")
     assert miss_m < 2
+    assert errors_m.max() < 5  # the default margin
     assert sitl.track(began_s)[1][:, 0].max() > 70  # beyond the zone
     assert clearance_m(scenario, sitl) > 0
     assert not sitl.had_failsafe
@@ -91,6 +92,19 @@ def test_px4_comes_home_on_its_battery_and_then_flies_again_until_called_back(px
     assert px4.call("return_home").success
     px4.until_it_says("landed at home")
     assert math.hypot(*sitl.position_m[:2]) < 3
+
+
+def test_arducopter_comes_home_against_the_wind_with_its_reserve_and_disarms(copter):
+    sitl = copter.sitl
+    sitl.set(SIM_WIND_T=1, SIM_WIND_DIR=270, SIM_WIND_SPD=8)  # from the west, at any height
+    copter.start(users_m=[(110, -20), (130, 30)], battery_reserve=0.3)
+    copter.engage()
+    copter.until(lambda: sitl.position_m[0] > 100, "the users")
+    copter.until_it_says("landed at home", timeout_s=600)
+    charge = sitl.last("SYS_STATUS").battery_remaining / 100
+    print(f"disarmed {math.hypot(*sitl.position_m[:2]):.1f} m from home, with {charge:.0%}")
+    assert math.hypot(*sitl.position_m[:2]) < 3
+    assert 0.3 <= charge < 0.5
 
 
 def test_an_exported_mission_keeps_its_lap_time_and_the_airspace(flight, tmp_path):

@@ -33,7 +33,7 @@ COMPANION_PORT, STATION_PORT = 14540, 14550
 KEPT = (
     "HEARTBEAT", "LOCAL_POSITION_NED", "SYS_STATUS", "GPS_GLOBAL_ORIGIN", "PARAM_VALUE",
     "COMMAND_ACK", "MISSION_REQUEST", "MISSION_REQUEST_INT", "MISSION_ACK", "MISSION_CURRENT",
-    "STATUSTEXT",
+    "STATUSTEXT", "GLOBAL_POSITION_INT",
 )  # fmt: skip
 KEPT_IDS = {getattr(mav, f"MAVLINK_MSG_ID_{name}") for name in KEPT}
 
@@ -64,8 +64,8 @@ class Sitl:
         self.mav = mav.MAVLink(self, 255, 190)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._relay)
+        self.boot()  # first, so that a failure leaves no thread to wait for
         self._thread.start()
-        self.boot()
 
     def __enter__(self):
         return self
@@ -158,6 +158,16 @@ class Sitl:
         self.ask("GPS_GLOBAL_ORIGIN", lambda: self.mav.command_long_send(*request))
         self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED, 4e4)
         self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_SYS_STATUS, 5e5)
+
+    def put_the_ground_at(self, height_m):
+        """Above the estimator's zero. Wait for `position_m` to show it."""
+        origin = self.last("GPS_GLOBAL_ORIGIN")
+        if self.is_px4:
+            altitude_mm = origin.altitude - round(height_m * 1e3)
+            place = (origin.latitude, origin.longitude, altitude_mm)
+            self.mav.set_gps_global_origin_send(self._to[0], *place)
+        else:  # its origin cannot be moved, but its heights are the barometers'
+            self.set(SIM_BARO_GLITCH=height_m, SIM_BAR2_GLITCH=height_m)
 
     def ask(self, kind, send, wanted=lambda _: True):
         """Call `send` every second until a wanted message of this kind comes, and return that."""

@@ -52,6 +52,18 @@ def test_an_estimate_that_wanders_on_the_ground_is_no_news(rig):
     assert rig.bridge.drain_notes() == []
 
 
+def test_each_take_off_is_as_high_though_the_estimate_drifts(make_rig):
+    rig = make_rig()
+    for _ in range(3):
+        rig.bridge.is_home = False
+        assert rig.engage() == ""
+        rig.run_until("following")
+        assert (rig.copter.height_m, height_m(rig)) == pytest.approx((3, 3), abs=0.05)
+        rig.bridge.is_home = True
+        rig.run_until("released")
+        rig.copter.carry_up(-0.65)
+
+
 def test_the_ground_stays_put_through_a_new_home_and_a_lost_link(rig):
     rig.run(3.5)
     rig.copter.fly_by_hand(10)  # a heartbeat before the bridge hears of it
