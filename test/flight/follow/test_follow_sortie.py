@@ -293,3 +293,62 @@ def test_no_mix_of_events_breaks_a_limit_or_leaves_the_radio_on(seed):
             assert rig.follower.following or not command.power_w.any()
             assert not (rig.follower.following and rig.follower.in_control is False)
     assert_smooth(rig.commands)
+
+
+@pytest.mark.parametrize("ground_m", [ALTITUDE_M + step_m for step_m in (-4, -1, -0.1, 1, 12)])
+def test_it_never_sets_off_from_ground_that_the_altitude_does_not_clear(ground_m):
+    rig = Rig((0, 0, ground_m))
+    rig.accept(shuttle(101.0))
+    commands = fly_over_ground(rig, 30, ground_m)
+    assert not positions_m(commands)[:, :2].any() and heights_m(commands).max() <= ground_m
+    assert rig.follower.is_grounded and "does not take off" in rig.follower.concerns()[0]
+
+    rig.accept(shuttle(rig.time_s + 15, altitude_m=ground_m + 8))
+    fly_over_ground(rig, 25, ground_m)
+    assert rig.follower.following and rig.follower.concerns()[0].endswith("8 m above that ground")
+
+
+@pytest.mark.parametrize("height_m", [ALTITUDE_M + step_m for step_m in (-4, 0.2, 12)])
+def test_a_vehicle_found_hovering_shows_it_by_sinking_and_then_flies(height_m):
+    rig = Rig((0, 0, height_m))
+    rig.accept(shuttle(120.0))
+    commands = fly_over_ground(rig, 25, 0.0)
+    assert rig.follower.following and not rig.follower.concerns()
+    assert heights_m(commands).min() > min(height_m, ALTITUDE_M) - 2.1
+
+
+def test_a_low_flight_sets_off_only_once_it_is_half_way_up():
+    rig = Rig((0, 0, 0))
+    rig.accept(shuttle(100.0, altitude_m=2.0))
+    places_m = positions_m(rig.run(10))
+    assert places_m[places_m[:, :2].any(axis=1), 2].min() >= 1
+
+
+def test_a_follower_that_starts_in_flight_stops_until_a_plan_starts_at_the_vehicle():
+    rig = Rig((80, 0, ALTITUDE_M + 0.1))
+    rig.follower.joins_in_flight, rig.follower.ground.known_m = True, 0.0
+    rig.accept(circle(90.0))
+    assert positions_m(rig.run(5))[-1] == pytest.approx([80, 0, ALTITUDE_M + 0.1])
+    rig.accept(shuttle(rig.time_s + 1, from_m=(80, 0)))
+    rig.run(3)
+    assert rig.follower.following
+
+
+@pytest.mark.parametrize(("place_m", "ground_m"), [((60, 0, 0), 0), ((1, 0, 15), 0)])
+def test_a_follower_that_starts_after_the_end_never_climbs(place_m, ground_m):
+    rig = Rig(place_m)
+    rig.follower.sortie_is_over, rig.follower.ground.known_m = True, ground_m
+    rig.accept(route_of(90.0, [(0, 0)]))
+    assert heights_m(fly_over_ground(rig, 25, ground_m)).max() <= place_m[2]
+    assert rig.follower.phase is Phase.LANDED
+
+
+def test_a_landing_by_hand_is_noticed():
+    rig = Rig((0, 0, 0))
+    rig.accept(shuttle(200.0))
+    rig.run(15)
+    coast(rig, rig.position_m[2] / 2, (0, 0, -2))
+    landed = [
+        bool(coast(rig, TICK_S, (0, 0, 0))) and rig.follower.ground.touched_down for _ in range(100)
+    ]
+    assert any(landed) and not any(landed[:50])

@@ -19,8 +19,9 @@ from support.replanning import (
 
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.homing import way_home
-from uav_ao_planner.flight.replan.replanner import ReplanOptions
+from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions
 from uav_ao_planner.flight.simulate.simulation import simulate
+from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.scenario import Start
 
@@ -217,3 +218,47 @@ def test_the_way_home_stops_for_a_narrow_gap_rather_than_go_far_round():
     path_m = np.vstack([way.lead_in_m, [[80.0, 70.0]] * 2])
     assert np.abs(path_m[:, 1]).max() < 71 and way.excused_slots == 0
     assert faults(scenario, path_m, (0, 0)) == {}
+
+
+@pytest.mark.parametrize("restart_s", [30, 70, 110])
+@pytest.mark.parametrize("keys", [{"endurance_s": 140}, {}], ids=["endurance", "battery"])
+def test_a_new_replanner_with_the_record_ends_the_same_sortie(keys, restart_s):
+    scenario, station, states = field(**BEHIND_A_ZONE, **keys), Station(), []
+    options = ReplanOptions(battery_reserve=0.3, landing_s=0)
+    update = station.step(0, scenario, vehicle(0, *HOME), options)
+    while not update.sortie.is_over and (now_s := len(states) + 1) <= 140:
+        if now_s == restart_s:
+            station.replanner = Replanner()
+        batteries = {} if keys else {"": Battery(now_s, 1 - 0.005 * now_s)}
+        state = station.on_route(now_s)
+        update = station.step(
+            now_s, scenario, state, options, sortie=update.sortie, batteries=batteries
+        )
+        states.append(update.sortie.state)
+    assert states == sorted(states) and update.sortie.is_over and len(states) > 125
+    assert (update.route.positions_m[-1] == HOME).all()
+
+
+def test_each_battery_has_its_own_drain_and_the_first_to_run_out_counts():
+    def batteries(now_s):
+        levels = {"id0": 1 - 0.006 * now_s, "id1": 0.6 - 0.0001 * now_s}
+        return {"batteries": {name: Battery(now_s, left) for name, left in levels.items()}}
+
+    _, updates = fly_home(field(), batteries, ReplanOptions(battery_reserve=0.3, landing_s=0))
+    assert 0.3 < 1 - 0.006 * len(updates) < 0.37
+
+
+@pytest.mark.parametrize(("wind_mps", "speed_mps"), [((-11, 0), 4.5), ((11, 0), 15)])
+def test_the_way_home_is_timed_and_flown_at_the_speed_that_the_wind_allows(wind_mps, speed_mps):
+    air = Air(wind_mps, top_airspeed_mps=16)
+    station, updates = fly_home(field(endurance_s=300), lambda _: {"air": air})
+    turned = next(n for n, update in enumerate(updates) if update.home_in_s is not None)
+    speeds_mps = np.hypot(*np.diff(station.stitched()[1][turned + 8 :], axis=0).T)
+    assert speeds_mps.max() == pytest.approx(speed_mps, rel=0.01) and 270 < len(updates) <= 300
+    assert not any("late" in concern for update in updates for concern in update.concerns)
+
+
+def test_ground_speed_is_what_the_crosswind_leaves():
+    ways_m = np.array([[50.0, 0], [-50, 0], [0, 50]])
+    assert Air((3, 0), 5).ground_speeds_mps(ways_m) == pytest.approx([8, 2, 4])
+    assert Air((6, 0), 5).ground_speeds_mps(ways_m) == pytest.approx([11, 0, 0])

@@ -175,3 +175,30 @@ def test_a_simulated_battery_that_stops_above_the_reserve_is_disregarded(tmp_pat
 
         graph.wait_for(lambda: news.limits and news.batteries, "both messages", each=step)
         assert (news.gauged(0.2), news.gauged(0.6)[""].left) == ({}, 0.75)
+
+
+def test_the_radio_goes_off_when_the_last_user_has_left(tmp_path):
+    with running_planner(tmp_path, band="shared", user_timeout_s=1) as planner:
+        assert planner.plan_for(USERS).power_w.any()
+        planner.users.clear()
+        plan = planner.next_plan(lambda plan: not plan.power_w.any(), "a plan with no power")
+        assert not plan.band_share.any()
+        planner.says("with the radio off")
+
+
+def test_batteries_on_one_topic_are_told_apart_and_one_with_no_charge_is_no_fault(tmp_path):
+    with Graph(tmp_path) as graph:
+        news = FlightNews(graph.node, intake := Intake(graph.node), FlightClock(graph.node))
+        topic = graph.publisher(BatteryState, "battery")
+
+        def step():
+            for name, left in (("id0", 0.75), ("id1", 0.5), ("id2", -0.01), ("id3", math.nan)):
+                topic.publish(BatteryState(location=name, percentage=left))
+            news.poll()
+
+        graph.wait_for(lambda: len(news.batteries) > 1, "both batteries", each=step)
+        assert {name: one.left for name, one in news.gauged(0.2).items()} == {
+            "id0": 0.75,
+            "id1": 0.5,
+        }
+        assert not intake.dropped
