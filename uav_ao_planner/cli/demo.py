@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
 
     slots = math.ceil(_DURATION.parse(args.duration) / SCENARIO["slot_s"])
     duration_s = round(slots * SCENARIO["slot_s"])
-    require("rotorpy", "all", "the demo")
+    require("rotorpy", "sim", "the demo")
     check_picture(args.plot)
     check_distinct([], [args.out, args.plot])
     for path in filter(None, (args.out, args.plot)):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.ports import free_port
 from support.ros import Graph, loopback_without_shared_memory
+from support.scripted_autopilot import mav
 from support.scripted_copter import LAND, LOITER, ScriptedCopter
 
 # isort: split
@@ -24,9 +25,22 @@ NODES = {
 }
 
 
+class Copter(ScriptedCopter):
+    battery_is_low = False
+
+    def _send(self, message_id):
+        if message_id == mav.MAVLINK_MSG_ID_BATTERY_STATUS and self.battery_is_low:
+            low = mav.MAV_BATTERY_CHARGE_STATE_LOW
+            self.mav.battery_status_send(
+                0, 0, 0, 0, [10_400, *[0xFFFF] * 9], -1, -1, -1, -1, 0, low
+            )
+        else:
+            super()._send(message_id)
+
+
 class Field:
     def __init__(self, graph):
-        self.graph, self.copter = graph, ScriptedCopter(port := free_port())
+        self.graph, self.copter = graph, Copter(port := free_port())
         graph.env |= loopback_without_shared_memory() | {"UAV_AO_NO_NUMBA": "1"}
         self.url, self.nodes, self.users_m = f"udpin:127.0.0.1:{port}", {}, [(60, 20)]
         self.heard, self._sorties = Listener(graph), graph.record(String, "sortie", EVERY_PLAN)
@@ -92,12 +106,12 @@ def test_a_landing_by_hand_ends_the_sortie_and_the_next_has_its_own_time_and_hom
     field.engage()
     field.until(lambda: field.from_home_m > 20, "the way out")
     field.copter.mode = LAND
-    field.until(lambda: not field.copter.armed, "the landing")
+    field.says("landed, so the sortie is over")
     landed_m = field.copter.position_m[1::-1].copy()
     field.engage()
-    assert field.words[-1:] == ["home"] or field.words[-2] == "home"
     assert float(field.says("returning home")["home_in_s"]) > 20
     field.until(lambda: field.copter.height_m > 7, "the climb")
+    assert field.words[:4] == ["serving", "returning", "home", "serving"]
     assert field.heard.plans[-1].positions_m[-1] == pytest.approx(landed_m, abs=0.5)
 
 

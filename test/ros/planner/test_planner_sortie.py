@@ -179,7 +179,8 @@ def test_a_simulated_battery_that_stops_above_the_reserve_is_disregarded(tmp_pat
 
 def test_the_radio_goes_off_when_the_last_user_has_left(tmp_path):
     with running_planner(tmp_path, band="shared", user_timeout_s=1) as planner:
-        assert planner.plan_for(USERS).power_w.any()
+        shares = planner.plan_for(USERS).band_share
+        assert shares[shares > 0].min() >= 0.001
         planner.users.clear()
         plan = planner.next_plan(lambda plan: not plan.power_w.any(), "a plan with no power")
         assert not plan.band_share.any()

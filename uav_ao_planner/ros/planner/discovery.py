@@ -66,7 +66,7 @@ class UserTopics:
             if rule
         }
 
-    def latched(self) -> tuple[set[str], bool, set[str]]:
+    def offers(self) -> tuple[set[str], bool, set[str]]:
         """Return whose position is latched, whether the list is, and who has a publisher at all."""
         ids = {user_id for user_id, topic in self.open.items() if topic.reader.latched}
         return ids, self.list_reader.latched, set(self.open)

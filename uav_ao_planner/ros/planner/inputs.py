@@ -99,7 +99,7 @@ class Inputs:
         self.now_s, self._selection = self._clock.now_s(), None
         read, user_topics = self._intake.read, self.user_topics
         self.tracker.max_users = self.settings.max_users
-        self.tracker.expire(self.now_s, self.settings["user_timeout_s"], *user_topics.latched())
+        self.tracker.expire(self.now_s, self.settings["user_timeout_s"], *user_topics.offers())
         read(self.odom_topic, self._on_odometry)
         for reader in self._origin_topics:
             read(reader, self._on_origin)
