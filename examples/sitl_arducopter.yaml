@@ -5,6 +5,7 @@
 #   ros2 service call /engage std_srvs/srv/Trigger      # once the log says "ready"
 #
 # It climbs, goes round the zone, serves four walkers, comes back the same way and lands.
+# That uses the battery down to the reserve, so restart the simulator before another sortie.
 
 /**:
   ros__parameters:

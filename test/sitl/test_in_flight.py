@@ -226,7 +226,8 @@ def test_arducopter_is_disarmed_after_a_touchdown_in_wind(copter):
 def test_arducopter_comes_home_on_the_alarm_of_a_battery_that_gives_only_its_voltage(copter):
     sitl = copter.sitl
     sitl.set(BATT_MONITOR=3, BATT_LOW_VOLT=11.5, BATT_LOW_TIMER=2)
-    copter.run(2)  # to save them
+    sitl.ask("HEARTBEAT", lambda: None)
+    sitl.ask("HEARTBEAT", lambda: None)  # a whole second, in which it saves them
     sitl.power_off()
     sitl.boot()
     sitl.wait_for_origin()
