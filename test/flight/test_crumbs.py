@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from uav_ao_planner import load_scenario, solve
-from uav_ao_planner.flight.route import LEAST_SHARE, Slots
+from uav_ao_planner.flight.crumbs import LEAST_SHARE, without_crumbs
+from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.model.rates import slot_rates_bps
 
 
 def rounded(slots):
     given = [table.copy() for table in slots]
-    after = slots.without_crumbs()
+    after = without_crumbs(slots)
     assert all(map(np.array_equal, given, slots))
     assert ((after.band_share == 0) | (after.band_share >= LEAST_SHARE)).all()
     assert not after.power_w[after.band_share == 0].any()
@@ -58,5 +59,12 @@ def test_slots_with_no_small_share_stay_as_they_are():
     share = np.array([[0.25, 0.5], [0.0, 0.0], [1.0, 0.0]])
     slots = Slots(np.zeros((3, 2)), 2 * share, share)
     assert all(map(np.array_equal, rounded(slots), slots))
-    assert slots._replace(band_share=None).without_crumbs().band_share is None
+    assert without_crumbs(slots._replace(band_share=None)).band_share is None
     assert rounded(Slots.of(slots, slice(0))).power_w.shape == (0, 2)
+
+
+def test_everyone_has_turns_though_only_the_first_slot_of_each_route_is_flown():
+    share = np.tile(np.full(2000, 1 / 2000), (20, 1))
+    slots = Slots(np.zeros((20, 2)), share, share)
+    flown = np.mean([without_crumbs(slots, first).band_share[0] for first in range(100)], axis=0)
+    assert flown == pytest.approx(share[0], rel=0.15)

@@ -4,11 +4,11 @@ import numpy as np
 
 from uav_ao_planner.flight.replan.replanner import Replanner, Reports, VehicleState
 from uav_ao_planner.flight.simulate.records import Tracks
-from uav_ao_planner.flight.sortie import Event, Reason, Sortie
+from uav_ao_planner.flight.sortie import Reason, Sortie, SortieEvent
 from uav_ao_planner.model.scenario import Scenario
 
 SQUARE = [[-400, -400], [400, -400], [400, 400], [-400, 400]]
-RECALLED = Sortie().after(Event.TAKE_OFF).after(Event.RECALL, Reason.REQUEST)
+RECALLED = Sortie().after(SortieEvent.TAKE_OFF).after(SortieEvent.RECALL, Reason.REQUEST)
 
 
 def field(**changes):

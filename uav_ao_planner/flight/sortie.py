@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 
-class State(enum.IntEnum):
+class SortieState(enum.IntEnum):
     """How far a sortie has come."""
 
     READY = 0  # nobody has asked the vehicle to fly
@@ -29,7 +29,7 @@ class State(enum.IntEnum):
         return ("serving", "serving", "returning", "returning", "home", "home")[self]
 
 
-class Event(enum.Enum):
+class SortieEvent(enum.Enum):
     """What can happen to a sortie."""
 
     TAKE_OFF = enum.auto()
@@ -41,22 +41,25 @@ class Event(enum.Enum):
 
 
 # An event that a state does not list changes nothing. A take-off after the end begins the next.
-TRANSITIONS: Mapping[State, Mapping[Event, State]] = {
-    State.READY: {Event.TAKE_OFF: State.SERVING},
-    State.SERVING: {
-        Event.TURN_HOME: State.RETURNING,
-        Event.RECALL: State.RECALLED,
-        Event.LAND: State.LANDED,
+TRANSITIONS: Mapping[SortieState, Mapping[SortieEvent, SortieState]] = {
+    SortieState.READY: {SortieEvent.TAKE_OFF: SortieState.SERVING},
+    SortieState.SERVING: {
+        SortieEvent.TURN_HOME: SortieState.RETURNING,
+        SortieEvent.RECALL: SortieState.RECALLED,
+        SortieEvent.LAND: SortieState.LANDED,
     },
-    State.RETURNING: {
-        Event.REPRIEVE: State.SERVING,
-        Event.RECALL: State.RECALLED,
-        Event.ARRIVE: State.HOME,
-        Event.LAND: State.LANDED,
+    SortieState.RETURNING: {
+        SortieEvent.REPRIEVE: SortieState.SERVING,
+        SortieEvent.RECALL: SortieState.RECALLED,
+        SortieEvent.ARRIVE: SortieState.HOME,
+        SortieEvent.LAND: SortieState.LANDED,
     },
-    State.RECALLED: {Event.ARRIVE: State.HOME, Event.LAND: State.LANDED},
-    State.HOME: {Event.LAND: State.LANDED},
-    State.LANDED: {Event.TAKE_OFF: State.SERVING},
+    SortieState.RECALLED: {
+        SortieEvent.ARRIVE: SortieState.HOME,
+        SortieEvent.LAND: SortieState.LANDED,
+    },
+    SortieState.HOME: {SortieEvent.LAND: SortieState.LANDED},
+    SortieState.LANDED: {SortieEvent.TAKE_OFF: SortieState.SERVING},
 }
 
 
@@ -74,6 +77,7 @@ class Departure(NamedTuple):
     time_s: float
     place_m: tuple[float, float, float]
     left: bool
+    revision: int = 0  # counts the stands
 
 
 class Due(NamedTuple):
@@ -84,11 +88,11 @@ class Due(NamedTuple):
     reason: Reason | None = None
 
 
-class Changes(NamedTuple):
-    """The parameters that were set on one node while it ran."""
+class Change(NamedTuple):
+    """The value of a parameter that was set on a running node."""
 
     revision: int
-    values: Mapping[str, Any]
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -96,12 +100,14 @@ class Sortie:
     """One flight, from the ground to the ground. Times are on the holder's own steady clock."""
 
     number: int = 0
-    state: State = State.READY
+    state: SortieState = SortieState.READY
     reason: Reason | None = None  # from the turn for home on
     reprieves: int = 0
     departure: Departure | None = None
     due: Due = field(default_factory=Due)
-    settings: Mapping[str, Changes] = field(default_factory=dict)  # by node
+    # These two outlast the sortie, for as long as any node lives.
+    settings: Mapping[str, Change] = field(default_factory=dict)  # by "node/parameter"
+    auto_engage_spent: bool = False
 
     @property
     def has_left(self) -> bool:
@@ -111,17 +117,23 @@ class Sortie:
     @property
     def is_over(self) -> bool:
         """Whether the vehicle is to be on the ground."""
-        return self.state >= State.HOME
+        return self.state >= SortieState.HOME
 
-    def after(self, event: Event, reason: Reason | None = None) -> Sortie:
+    def after(self, event: SortieEvent, reason: Reason | None = None) -> Sortie:
         """Return the record once this has happened. A turn for home and a recall have a reason."""
         if (state := TRANSITIONS[self.state].get(event)) is None:
             return self
-        if self.state is State.LANDED:
-            return Sortie(self.number + 1, state, settings=self.settings)
-        reason = self.reason if State.HOME in (state, self.state) else reason
-        reprieves = self.reprieves + (event is Event.REPRIEVE)
+        if self.state is SortieState.LANDED:
+            return replace(self.successor(), state=state)
+        reason = self.reason if SortieState.HOME in (state, self.state) else reason
+        reprieves = self.reprieves + (event is SortieEvent.REPRIEVE)
         return replace(self, state=state, reason=reason, reprieves=reprieves)
+
+    def successor(self) -> Sortie:
+        """Return the record of the next sortie, which has not begun."""
+        return Sortie(
+            self.number + 1, settings=self.settings, auto_engage_spent=self.auto_engage_spent
+        )
 
     def relocated(self) -> Sortie:
         """Return the record for a new frame, in which the place of departure means nothing."""
@@ -130,17 +142,17 @@ class Sortie:
     def joined(self, other: Sortie) -> Sortie:
         """Return all that either copy knows."""
         settings = dict(self.settings)
-        for node, theirs in other.settings.items():
-            if node not in settings or theirs.revision > settings[node].revision:
-                settings[node] = theirs
-        ahead = max(self, other, key=_progress)
+        for key, theirs in other.settings.items():
+            if key not in settings or theirs.revision > settings[key].revision:
+                settings[key] = theirs
+        spent = self.auto_engage_spent or other.auto_engage_spent
+        ahead = replace(max(self, other, key=_progress), settings=settings, auto_engage_spent=spent)
         if self.number != other.number:
-            return replace(ahead, settings=settings)
+            return ahead
         return replace(
             ahead,
             departure=_joined_departure(self.departure, other.departure),
             due=max(self.due, other.due, key=lambda due: due.revision),
-            settings=settings,
         )
 
     def to_data(self, now_s: float) -> dict[str, Any]:
@@ -154,6 +166,7 @@ class Sortie:
             "departure": departure and [departure.time_s - now_s, *departure[1:]],
             "due": [due.revision, *([due.time_s - now_s, due.reason.value] if due.reason else [])],
             "settings": self.settings,
+            "auto_engage_spent": self.auto_engage_spent,
         }
 
     @classmethod
@@ -161,19 +174,20 @@ class Sortie:
         """Undo `to_data`. Anything else raises one of MALFORMED."""
         departure, (revision, *due) = None, data["due"]
         if data["departure"]:
-            in_s, place_m, left = data["departure"]
+            in_s, place_m, left, stands = data["departure"]
             x, y, z = map(finite, place_m)
-            departure = Departure(now_s + finite(in_s), (x, y, z), bool(left))
+            departure = Departure(now_s + finite(in_s), (x, y, z), bool(left), int(stands))
         return cls(
             int(data["number"]),
-            State[data["state"]],
+            SortieState[data["state"]],
             Reason(data["reason"]) if data["reason"] else None,
             int(data["reprieves"]),
             departure,
             Due(int(revision), now_s + finite(due[0]), Reason(due[1]))
             if due
             else Due(int(revision)),
-            {node: Changes(int(n), dict(values)) for node, (n, values) in data["settings"].items()},
+            {key: Change(int(n), value) for key, (n, value) in data["settings"].items()},
+            bool(data["auto_engage_spent"]),
         )
 
 
@@ -189,13 +203,14 @@ def finite(value: Any) -> float:
 
 def _progress(sortie: Sortie) -> tuple[int, int, int, int]:
     """A reprieve overtakes a turn for home, but nothing later."""
-    return sortie.number, max(sortie.state, State.RETURNING), sortie.reprieves, sortie.state
+    return sortie.number, max(sortie.state, SortieState.RETURNING), sortie.reprieves, sortie.state
 
 
 def _joined_departure(ours: Departure | None, theirs: Departure | None) -> Departure | None:
     """The last stand before leaving counts. Of two that differ, the later was seen in the air."""
     if not (ours and theirs):
         return ours or theirs
-    if ours.left and theirs.left:  # the time of the same one shifts a little with each delivery
+    # The time of one and the same shifts a little with each delivery, so ours stands in a tie.
+    if ours.left and theirs.left:
         return ours if ours.place_m == theirs.place_m else min(ours, theirs)
-    return max(ours, theirs, key=lambda departure: (departure.left, departure.time_s))
+    return max(ours, theirs, key=lambda departure: (departure.left, departure.revision))

@@ -10,7 +10,7 @@ from uav_ao_planner.model.arrays import Array
 
 
 class Air(NamedTuple):
-    """Where the wind blows to, east and north, and the airspeed that the vehicle can hold."""
+    """Where the wind blows to, east and north, and the airspeed that leaves some lean to spare."""
 
     wind_mps: tuple[float, float]
     top_airspeed_mps: float

@@ -311,10 +311,19 @@ def test_it_never_sets_off_from_ground_that_the_altitude_does_not_clear(ground_m
 @pytest.mark.parametrize("height_m", [ALTITUDE_M + step_m for step_m in (-4, 0.2, 12)])
 def test_a_vehicle_found_hovering_shows_it_by_sinking_and_then_flies(height_m):
     rig = Rig((0, 0, height_m))
-    rig.accept(shuttle(120.0))
-    commands = fly_over_ground(rig, 25, 0.0)
+    rig.accept(shuttle(125.0))
+    commands = fly_over_ground(rig, 30, 0.0)
     assert rig.follower.following and not rig.follower.concerns()
-    assert heights_m(commands).min() > min(height_m, ALTITUDE_M) - 2.1
+    assert heights_m(commands).min() > min(height_m, ALTITUDE_M) - 5.1
+
+
+def test_a_dip_in_the_estimate_of_a_vehicle_that_stands_is_not_taken_for_flight():
+    rig = Rig((0, 0, ALTITUDE_M - 1))
+    rig.accept(shuttle(101.0))
+    fly_over_ground(rig, 5, ALTITUDE_M - 1)
+    coast(rig, 2, (0, 0, -1))
+    coast(rig, 2, (0, 0, 1))
+    assert not positions_m(fly_over_ground(rig, 20, ALTITUDE_M - 1))[:, :2].any()
 
 
 def test_a_low_flight_sets_off_only_once_it_is_half_way_up():

@@ -258,6 +258,14 @@ def test_the_way_home_is_timed_and_flown_at_the_speed_that_the_wind_allows(wind_
     assert not any("late" in concern for update in updates for concern in update.concerns)
 
 
+def test_a_recall_with_a_tailwind_is_not_slowed_by_the_headwind_of_a_user_or_of_a_bad_fit():
+    def reports(now_s):
+        return {"air": Air((11, 0) if now_s != 32 else (-15, 0), 16), "return_home": now_s == 30}
+
+    _, updates = fly_home(field(users=[[0, 0], [350, 50], [390, 0]], endurance_s=900), reports)
+    assert [updates[n].speed_share for n in (30, 32, 33)] == [1, 0.1, 1]
+
+
 def test_ground_speed_is_what_the_crosswind_leaves():
     ways_m = np.array([[50.0, 0], [-50, 0], [0, 50]])
     assert Air((3, 0), 5).ground_speeds_mps(ways_m) == pytest.approx([8, 2, 4])

@@ -70,6 +70,7 @@ class Field:
         )
 
     def engage(self):
+        self.until(lambda: self.words, "the first plan")
         self.says("call engage")
         assert self.graph.call(Trigger, "engage").success
 
@@ -91,14 +92,13 @@ def field(tmp_path):
 
 def test_a_recall_during_the_take_off_is_kept_also_in_a_second_sortie(field):
     field.start()
-    field.says("call engage")
-    assert "on the ground" in field.graph.call(Trigger, "return_home").message
     for _ in range(2):
         field.engage()
         field.says("taking_off")
         assert field.graph.call(Trigger, "return_home").success
         field.lands_at_home()
     assert field.words == ["serving", "returning", "home"] * 2
+    assert "on the ground" in field.graph.call(Trigger, "return_home").message
 
 
 def test_a_landing_by_hand_ends_the_sortie_and_the_next_has_its_own_time_and_home(field):
@@ -106,7 +106,8 @@ def test_a_landing_by_hand_ends_the_sortie_and_the_next_has_its_own_time_and_hom
     field.engage()
     field.until(lambda: field.from_home_m > 20, "the way out")
     field.copter.mode = LAND
-    field.says("landed, so the sortie is over")
+    field.until(lambda: not field.copter.armed, "the landing")
+    field.graph.spin_for(2)  # for the next heartbeat
     landed_m = field.copter.position_m[1::-1].copy()
     field.engage()
     assert float(field.says("returning home")["home_in_s"]) > 20
@@ -135,9 +136,38 @@ def test_a_bridge_that_dies_leaves_the_sortie_as_it_was(field):
     field.says("the mavlink_bridge has fallen silent")
     field.copter.mode = LOITER
     field.start("mavlink_bridge")
+    field.says("call engage")
+    field.graph.spin_for(1)
+    assert "call engage" in field.graph.call(Trigger, "return_home").message
     field.engage()
     field.lands_at_home()
     assert field.words == ["serving", "returning", "home"]
+
+
+def test_a_landing_that_a_pilot_breaks_off_is_flown_again_from_home(field):
+    field.start()
+    field.engage()
+    field.until(lambda: field.from_home_m > 10, "the way out")
+    assert field.graph.call(Trigger, "return_home").success
+    field.until(lambda: field.copter.mode == LAND and field.copter.height_m < 7, "the descent")
+    field.copter.mode, field.copter.position_m[1] = LOITER, HOME_M[0] + 25
+    field.engage()
+    field.lands_at_home()
+
+
+def test_a_bridge_that_is_started_again_does_not_auto_engage_again(field):
+    field.copter.has_position = False
+    field.start("follower", "planner")
+    bridge = field.graph.start("mavlink_bridge", mavlink_url=field.url, auto_engage=True)
+    field.says("no position estimate")
+    assert field.graph.call(Trigger, "release").success
+    field.graph.spin_for(1)
+    bridge.stop(signal.SIGKILL)
+    field.copter.has_position = True
+    field.graph.start("mavlink_bridge", mavlink_url=field.url, auto_engage=True)
+    field.says("ready; call engage")
+    field.graph.spin_for(2)
+    assert not field.copter.commands
 
 
 def test_nothing_takes_off_for_users_who_have_left(field):

@@ -70,3 +70,8 @@ def test_limits_battery_a_refused_plan_and_a_landing(tmp_path):
         sortie.publish(String(data="home"))
         graph.wait_for(lambda: "landed at home" in bridge.output, "the landing")
         assert (copter.mode, copter.armed, controls[-1].data) == (LAND, False, False)
+
+        graph.wait_for(lambda: graph.call(Trigger, "engage").success, "leave to fly again")
+        graph.wait_for(lambda: controls[-1].data, "control")
+        graph.spin_for(4)  # the planner's word is still the old one
+        assert controls[-1].data

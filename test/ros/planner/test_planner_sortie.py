@@ -203,3 +203,43 @@ def test_batteries_on_one_topic_are_told_apart_and_one_with_no_charge_is_no_faul
             "id1": 0.5,
         }
         assert not intake.dropped
+
+
+def test_a_new_planner_sets_again_what_was_set_or_says_why_it_cannot(tmp_path):
+    (fence := tmp_path / "fence.geojson").write_text(
+        text := json.dumps(
+            {
+                "type": "Polygon",
+                "coordinates": [[[9.99, -0.01], [10.01, -0.01], [10, 0.01], [9.99, -0.01]]],
+            }
+        )
+    )
+    with running_planner(tmp_path, origin=[0.0, 10.0]) as planner:
+        graph = planner.graph
+        graph.start("follower")
+        planner.says("following the plan")
+        changes = {"average_power_w": 0.02, "total_power_w": 0.05, "fence": str(fence)}
+        assert all(planner.set(*change).successful for change in changes.items())
+        planner.next_plan()
+        assert planner.process.stop() == 0
+        fence.unlink()
+        planner.process = graph.start(
+            "planner", **LIMITS, origin=[0.0, 10.0], env={"UAV_AO_NO_NUMBA": "1"}
+        )
+        assert planner.says("cannot restore")["level"] == DiagnosticStatus.ERROR
+        graph.spin_for(1)
+        assert "cannot restore" in graph.call(Trigger, "return_home").message
+        fence.write_text(text)
+        assert "a fence of 3 corners" in planner.says("returning home (request)")["airspace"]
+        assert "restarted" not in planner.process.output
+
+
+def test_a_simulation_that_begins_anew_has_a_new_sortie(tmp_path):
+    with running_planner(tmp_path, use_sim_time=True, wait_for_odom=True) as planner:
+        fly(planner)
+        planner.next_plan(lambda plan: math.dist(plan.positions_m[0], HOME_M) > 20, "the way out")
+        assert planner.graph.call(Trigger, "return_home").success
+        planner.says("at home")
+        planner.plans.clear()
+        fly(planner)
+        planner.wait_for(lambda: planner.report.get("sortie") == "serving", "a new sortie")

@@ -22,6 +22,7 @@ from uav_ao_planner.model.arrays import Array
 AT_ALTITUDE_M = 2.0
 _FAR_VERTICALLY_M = height.LONG_LEAD_M + 2.0
 _LEFT_BEHIND_M = 10.0
+_SOUNDING_MPS = 0.7  # down to ground that may be there: as fast as an autopilot touches down
 # The planner's defaults. A gentle plan shows no limits, yet we must be able to join it and stop.
 _LEAST_LIMITS = Limits(speed_mps=8.0, accel_mps2=2.0)
 _MAX_STEP_S = 0.1
@@ -239,7 +240,9 @@ class Follower:
             self._reached_altitude_m = math.inf
         # One that is not at the altitude has begun its descent, or has never left.
         self._landing = self.sortie_is_over and (
-            self._landing or low or playback.has_settled(setpoint, roughly=miss_m > AT_ALTITUDE_M)
+            (self._landing and self.in_control is not False)
+            or low
+            or playback.has_settled(setpoint, roughly=miss_m > AT_ALTITUDE_M)
         )
         if self.in_control is False:
             return Phase.STANDING_BY
@@ -325,6 +328,8 @@ class Follower:
         elif self._altitude_m is not None and (self.following or self.phase is Phase.CLIMBING):
             wanted_m = self.ground.wanted_m(self._altitude_m) if vehicle else self._altitude_m
             wanted_mps = height.climb_mps(height_m, wanted_m)
+            if self.is_grounded:
+                wanted_mps = max(wanted_mps, -_SOUNDING_MPS)
             bridged = self.in_control and not self.following
             lead_m = height.SHORT_LEAD_M if bridged else height.LONG_LEAD_M
         else:

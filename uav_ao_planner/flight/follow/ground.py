@@ -7,8 +7,10 @@ import math
 from uav_ao_planner.flight.follow.motion import Odometry
 
 _CLEAR_M = 5.0  # or half of a lower altitude
-# Odometry cannot tell standing from hovering, but only a vehicle in the air can sink this far.
-_SINKING_M = 1.0
+# Odometry cannot tell standing from hovering, but only a vehicle in the air can sink by most of
+# that clearance. The estimate of one that stands dips too, by a metre or two in its own downwash.
+_SINKING_SHARE = 0.8
+_DOWN_M = 1.0
 _PLACED_M = 0.01  # only a simulator's vehicle is first seen this exactly at the altitude
 _MOVING_MPS, _RESTING_MPS = 1.0, 0.2
 _DRIFT_MPS = 0.02  # of the height estimate of a vehicle that stands
@@ -37,7 +39,7 @@ class Ground:
 
     def wanted_m(self, altitude_m: float) -> float:
         """Return the height to go to: if the ground is in the way, one that tests for it."""
-        below_m = min(altitude_m, self.level_m - 2 * _SINKING_M)
+        below_m = min(altitude_m, self.level_m - _clearance_m(altitude_m))
         return below_m if self.blocks(altitude_m) else altitude_m
 
     def concerns(self, altitude_m: float) -> list[str]:
@@ -55,13 +57,13 @@ class Ground:
         if self._seen_m is None:
             flying = speed_mps > _MOVING_MPS or abs(z_m - altitude_m) < _PLACED_M
             self._seen_m = min(z_m, 0.0) if flying else z_m
-        elif z_m < self._seen_m + jump_m * (not self.cleared) - _SINKING_M:
-            self._seen_m = min(z_m, 0.0)
         elif not self.cleared:
             self._seen_m += jump_m
             if abs(gap_m := z_m - self._seen_m) < _NEAR_M:
                 self._seen_m += math.copysign(min(abs(gap_m), _DRIFT_MPS * step_s), gap_m)
-        down = z_m < min(self.level_m + _SINKING_M, self._clear_m(altitude_m))
+        if z_m < self._seen_m - _SINKING_SHARE * _clearance_m(altitude_m):
+            self._seen_m = min(z_m, 0.0)
+        down = z_m < min(self.level_m + _DOWN_M, self._clear_m(altitude_m))
         resting = self.cleared and down and speed_mps < _RESTING_MPS
         self._rested_s = self._rested_s + step_s if resting else 0.0
         self.touched_down = self._rested_s > _RESTING_S
@@ -74,4 +76,8 @@ class Ground:
         self.cleared = False
 
     def _clear_m(self, altitude_m: float) -> float:
-        return self.level_m + min(_CLEAR_M, altitude_m / 2)
+        return self.level_m + _clearance_m(altitude_m)
+
+
+def _clearance_m(altitude_m: float) -> float:
+    return min(_CLEAR_M, altitude_m / 2)

@@ -87,8 +87,7 @@ def _route(time_s: float, lead_in: Slots, plan: Plan) -> Route:
     if (twins := (lead_in_m == plan.positions_m[0]).all(axis=1, keepdims=True)).any():
         nudged_m = np.nextafter(lead_in_m + 1e-12, np.inf)
         lead_in_m = np.where(twins & (True, False), nudged_m, lead_in_m)
-    slots = lead_in._replace(positions_m=lead_in_m).then(Slots.of(plan))
-    positions_m, power_w, band_share = slots.without_crumbs()
+    positions_m, power_w, band_share = lead_in._replace(positions_m=lead_in_m).then(Slots.of(plan))
     return Route(
         time_s, scenario.slot_s, scenario.altitude_m, scenario.user_ids, positions_m, power_w,
         len(lead_in_m), band_share,

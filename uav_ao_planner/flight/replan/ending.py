@@ -14,7 +14,7 @@ import numpy as np
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.handover import VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
-from uav_ao_planner.flight.sortie import Departure, Due, Event, Reason, Sortie, State
+from uav_ao_planner.flight.sortie import Departure, Due, Reason, Sortie, SortieEvent, SortieState
 from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
@@ -29,10 +29,11 @@ _DESCENT_MPS, _TOUCHDOWN_S = 1.5, 20.0
 _STANDING_M, GROUND_M = 0.3, 5.0
 # A vehicle is at rest over home within these. One that the wind keeps off lands after a while.
 _OVER_HOME_M, _AT_REST_MPS, _LONGEST_WAIT_S = 3.0, 1.0, 10.0
+_LANDING_M = 5.0  # from home, within which the follower and the bridge land
 # A deadline that moves off by less is the same one, measured again.
 _REPRIEVE_S = 10.0
 # The wind's share of the speed limit goes in steps, since each change replans the last lap.
-_SHARE_STEP = 0.05
+_SHARE_STEPS, _LEAST_SHARE, _WORTH_SPEEDING_UP = 20, 0.1, 1.5
 # From nearer home than this, the wind's direction costs no time worth counting.
 _NEAR_HOME_M = 20.0
 
@@ -69,7 +70,8 @@ class Ending:
         if self.sortie.has_left:
             return
         x, y, z = vehicle.position_m.tolist()
-        here, stood = Departure(vehicle.time_s, (x, y, z), False), self.sortie.departure
+        stood = self.sortie.departure
+        here = Departure(vehicle.time_s, (x, y, z), False, stood.revision + 1 if stood else 0)
         if stood is None or autopilot or self._assumed:
             stood = here
         seen_m = stood.place_m if self._seen_m is None else self._seen_m
@@ -94,9 +96,9 @@ class Ending:
     ) -> None:
         """Set `home_m`, and `deadline` to the most pressing reason to end the flight, if any."""
         if any(gauge.is_down_to(reserve) for gauge in self._gauges.values()):
-            self.sortie = self.sortie.after(Event.RECALL, Reason.BATTERY)
+            self.sortie = self.sortie.after(SortieEvent.RECALL, Reason.BATTERY)
         sortie = self.sortie
-        if sortie.state >= State.RECALLED:
+        if sortie.state >= SortieState.RECALLED:
             self.deadline = Deadline(-math.inf, -math.inf, sortie.reason, True)
         else:
             found = (
@@ -110,17 +112,17 @@ class Ending:
 
     def allow_for(self, air: Air | None, scenario: Scenario, vehicle: VehicleState | None) -> None:
         """Set `wind_share` by the slowest way home from the vehicle or from any user."""
-        if self.sortie.state < State.RETURNING:
-            self.wind_share = 1.0
         if not (air and self.deadline and self.home_m is not None and scenario.max_speed_mps):
+            self.wind_share = 1.0
             return
-        users_m = scenario.users_m if self.sortie.state < State.RECALLED else np.empty((0, 2))
+        users_m = scenario.users_m if self.sortie.state < SortieState.RECALLED else np.empty((0, 2))
         ways_m = self.home_m - np.vstack([users_m, *([vehicle.position_m[:2]] if vehicle else [])])
         speeds_mps = air.ground_speeds_mps(ways_m[np.hypot(*ways_m.T) > _NEAR_HOME_M])
-        share = min(speeds_mps.min(initial=math.inf) / scenario.max_speed_mps, 1.0)
-        self.wind_share = min(
-            self.wind_share, max(math.floor(share / _SHARE_STEP), 2) * _SHARE_STEP
-        )
+        if len(speeds_mps):
+            steps = math.floor(min(speeds_mps.min() / scenario.max_speed_mps, 1.0) * _SHARE_STEPS)
+            share = max(steps / _SHARE_STEPS, _LEAST_SHARE)
+            if not self.wind_share < share < min(_WORTH_SPEEDING_UP * self.wind_share, 1.0):
+                self.wind_share = share
         self.deadline = self.deadline._replace(speed_mps=self.wind_share * scenario.max_speed_mps)
 
     def outcome(
@@ -129,8 +131,8 @@ class Ending:
         """Return the record once a new route, which is given if it goes home, is handed out."""
         sortie, deadline = self.sortie, self.deadline
         if homing is None or deadline is None:
-            return sortie if deadline and deadline.binding else sortie.after(Event.REPRIEVE)
-        sortie = sortie.after(Event.TURN_HOME, deadline.reason)
+            return sortie if deadline and deadline.binding else sortie.after(SortieEvent.REPRIEVE)
+        sortie = sortie.after(SortieEvent.TURN_HOME, deadline.reason)
         waited_s = now_s - self._arrival_s + SAME_TIME_S
         there = on_route and waited_s >= (_LONGEST_WAIT_S if vehicle else 0.0)
         if vehicle and (waited_s >= 0 or (now_s >= deadline.aim_s and not on_route)):
@@ -139,7 +141,14 @@ class Ending:
                 and math.hypot(*vehicle.velocity_mps[:2]) < _AT_REST_MPS
             )
         there = there and np.ptp(homing.positions_m, axis=0).max() < _OVER_HOME_M
-        return sortie.after(Event.ARRIVE) if there else sortie
+        return sortie.after(SortieEvent.ARRIVE) if there else sortie
+
+    def is_down(self, vehicle: VehicleState) -> bool:
+        """Return whether the vehicle has landed, or is landing at home. A pilot may take it off."""
+        near = (
+            self.home_m is not None and math.dist(vehicle.position_m[:2], self.home_m) < _LANDING_M
+        )
+        return self.sortie.state is SortieState.LANDED or (self.sortie.is_over and near)
 
     def concerns(self, homing: Route | None, stranded: bool) -> list[str]:
         """Return what is amiss with the end of the flight."""
@@ -201,7 +210,7 @@ class Ending:
         """The record keeps the deadline for which the vehicle turned, unless it comes nearer."""
         sortie, deadline = self.sortie, self.deadline
         latest_s, reason = (deadline.latest_s, deadline.reason) if deadline else (math.inf, None)
-        if deadline and sortie.state is State.RETURNING:
+        if deadline and sortie.state is SortieState.RETURNING:
             self.deadline = deadline._replace(binding=latest_s <= sortie.due.time_s + _REPRIEVE_S)
             if latest_s >= sortie.due.time_s:
                 return

@@ -24,7 +24,7 @@ from uav_ao_planner.flight.replan.pace import Pace
 from uav_ao_planner.flight.replan.readings import Listener, Reading
 from uav_ao_planner.flight.replan.route_check import EXCUSABLE, limits_outside
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
-from uav_ao_planner.flight.sortie import Event, Sortie, State
+from uav_ao_planner.flight.sortie import Sortie, SortieEvent, SortieState
 from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
@@ -154,7 +154,7 @@ class Replanner:
             ending, math.ceil(options.period_s / scenario.slot_s) + 1,
         )  # fmt: skip
         roomy = self._room.widened(learned, has_vehicle, ending.home_m)
-        wind_share = ending.wind_share if ending.sortie.state >= State.RETURNING else 1.0
+        wind_share = ending.wind_share if ending.sortie.state >= SortieState.RETURNING else 1.0
         draft = drafter.draft(roomy, share := min(self._pace.share, wind_share))
         if draft.handover is not handover:
             restart = Restart.NEW_LIMITS
@@ -208,8 +208,10 @@ class Replanner:
         reports: Reports,
     ) -> None:
         ending = self._ending
-        if ending.sortie.state is State.READY and not reports.autopilot:
-            ending.sortie = ending.sortie.after(Event.TAKE_OFF)  # whoever hears a plan may fly it
+        if ending.sortie.state is SortieState.READY and not reports.autopilot:
+            ending.sortie = ending.sortie.after(
+                SortieEvent.TAKE_OFF
+            )  # whoever hears a plan may fly it
         if vehicle:
             ending.observe(vehicle, climbing or not reports.following, reports.autopilot)
         ending.measure(reports.batteries, climbing)
@@ -226,7 +228,7 @@ class Replanner:
     ) -> Restart | None:
         if (last := self._last) is None:
             return Restart.FIRST_PLAN
-        if vehicle is None or self._ending.sortie.is_over:  # its descent is no error
+        if vehicle is None or self._ending.is_down(vehicle):  # its descent is no error
             return None
         if (last.climbing or not last._draft.has_vehicle) and self._is_climbing(scenario, vehicle):
             return Restart.CLIMBING

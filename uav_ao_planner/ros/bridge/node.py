@@ -18,8 +18,7 @@ from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from uav_ao_planner.flight.sortie import Departure, Event, Reason, State
-from uav_ao_planner.flight.wind import Air
+from uav_ao_planner.flight.sortie import Departure, Reason, SortieEvent
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import Setting
 from uav_ao_planner.ros.common import dds, topics
@@ -81,7 +80,6 @@ class MavlinkBridgeNode(Node):
         )
         self._time = FlightClock(self)
         self._crew = Crew(self, BRIDGE, self._time, settings)
-        self._sortie_word = ""
         self._motion: Motion | None = None
         self._origin: GlobalOrigin | None = None
         self._status: Status | None = None
@@ -106,7 +104,6 @@ class MavlinkBridgeNode(Node):
             MultiDOFJointTrajectory, topics.SETPOINT, self._on_setpoint, topics.INPUT_QOS
         )
         self.create_subscription(Path, topics.PLAN, self._on_plan, topics.LATCHED_QOS, raw=True)
-        self.create_subscription(String, topics.SORTIE, self._on_sortie, topics.LATCHED_QOS)
         self.create_service(Trigger, topics.ENGAGE, self._on_engage)
         self.create_service(Trigger, topics.RELEASE, self._on_release)
         # The link lives in real time, whatever /clock or a time server does.
@@ -134,9 +131,6 @@ class MavlinkBridgeNode(Node):
             self._bridge.course = None
         else:
             self._bridge.course = _course(deserialize_message(data, Path))
-
-    def _on_sortie(self, message: String) -> None:
-        self._sortie_word = message.data
 
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         obstacle = "another bridge is in charge, or this one has only just started"
@@ -186,10 +180,10 @@ class MavlinkBridgeNode(Node):
 
     def _read_record(self) -> None:
         bridge, crew = self._bridge, self._crew
-        bridge.is_home = crew.is_over(self._sortie_word)
-        if bridge.auto_engage and crew.sortie.state is not State.READY:
+        bridge.is_home = crew.is_over
+        if bridge.auto_engage and crew.sortie.auto_engage_spent:
             bridge.auto_engage = False
-            self.get_logger().warning("auto_engage has no effect once a sortie has begun")
+            self.get_logger().warning("auto_engage has had its turn; call engage to fly")
         planner = crew.peers.get(PLANNER)
         bridge.bar = "; ".join(crew.errors()) or (planner.news.bar if planner else "")
         if bridge.battery_is_low:
@@ -199,13 +193,15 @@ class MavlinkBridgeNode(Node):
         """Only the autopilot knows when a flight begins and ends."""
         bridge, sortie = self._bridge, self._crew.sortie
         if bridge.aloft is not None:
-            sortie = sortie.after(Event.TAKE_OFF if bridge.aloft else Event.LAND)
+            sortie = sortie.after(SortieEvent.TAKE_OFF if bridge.aloft else SortieEvent.LAND)
         if not sortie.has_left and (began := bridge.departure(time_s)):
             departure = Departure(self._time.now_s() - began.flown_s, (*began.home_m, 0.0), True)
             sortie = dataclasses.replace(sortie, departure=departure)
         if bridge.battery_is_low:
-            sortie = sortie.after(Event.RECALL, Reason.BATTERY)
-        self._crew.news = News(air=bridge.air and Air(*bridge.air))
+            sortie = sortie.after(SortieEvent.RECALL, Reason.BATTERY)
+        sortie = dataclasses.replace(sortie, auto_engage_spent=not bridge.auto_engage)
+        idle = "the bridge does not have control; call engage" * (not bridge.engaged)
+        self._crew.news = News(air=bridge.air, hindrance=idle)
         self._crew.record(sortie)
 
     def _publish_battery_and_limits(self) -> None:

@@ -10,11 +10,18 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from uav_ao_planner.flight.sortie import MALFORMED, Changes, Event, Reason, Sortie, State, finite
+from uav_ao_planner.flight.sortie import (
+    MALFORMED,
+    Change,
+    Reason,
+    Sortie,
+    SortieEvent,
+    SortieState,
+    finite,
+)
 from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.clock import FlightClock, steady_timer
@@ -35,9 +42,10 @@ class News(NamedTuple):
     bar: str = ""  # the planner's reason why no take-off may begin
     plan: tuple[int, int] | None = None  # its last plan's stamp, and its clock's `epoch_ns` then
     air: Air | None = None  # from the bridge
+    hindrance: str = ""  # why this node cannot bring the vehicle home just now
 
 
-class Peer(NamedTuple):
+class Member(NamedTuple):
     """Another node, as it was last heard."""
 
     heard_s: float  # time.monotonic
@@ -68,16 +76,19 @@ class Crew:
     ) -> None:
         self.sortie, self.news = Sortie(), News()
         self.in_charge = False
-        self.peers: dict[str, Peer] = {}  # of each other role, the last one in charge
+        self.peers: dict[str, Member] = {}  # of each other role, the last one in charge
         self.unrestored = ""  # why this node lacks settings that the sortie has
         self._node, self._role, self._clock = node, role, clock
         self._parameters, self._on_news = parameters, on_news
         self._born_ns = time.monotonic_ns()
-        self._rivals: dict[int, Peer] = {}
+        self._rivals: dict[int, Member] = {}
         self._listening_since_s = math.inf
         self._settled = False
+        self._home_said_in: int | None = None  # the sortie's number, while `sortie` says home
         self._records = node.create_publisher(String, topics.SORTIE_RECORD, topics.LATCHED_QOS)
         node.create_subscription(String, topics.SORTIE_RECORD, self._hear, topics.RECORDS_QOS)
+        if role != PLANNER:
+            node.create_subscription(String, topics.SORTIE, self._hear_word, topics.LATCHED_QOS)
         steady_timer(node, _BEAT_S, self._beat)
         parameters.listeners.append(self.speak)
 
@@ -91,9 +102,11 @@ class Crew:
         """Return whether a node of this role was there, and is no more."""
         return role in self.peers and self.peers[role].silent
 
-    def is_over(self, word: str) -> bool:
-        """Return whether to be on the ground. The `sortie` topic's word is for other planners."""
-        return self.sortie.is_over or (word == State.HOME.word and PLANNER not in self.peers)
+    @property
+    def is_over(self) -> bool:
+        """Whether to be on the ground. A planner that is not ours says so on `sortie` alone."""
+        told = self._home_said_in == self.sortie.number and PLANNER not in self.peers
+        return self.sortie.is_over or told
 
     def errors(self) -> list[str]:
         """Return what keeps the crew from doing its job."""
@@ -105,13 +118,15 @@ class Crew:
 
     def speak(self) -> None:
         """Publish the record, with the parameters that have been set on this node."""
-        kept = self.sortie.settings.get(self._role, Changes(0, {}))
-        if (values := {**kept.values, **self._parameters.changes}) != kept.values:
-            ours = {self._role: Changes(kept.revision + 1, values)}
-            self.sortie = replace(self.sortie, settings={**self.sortie.settings, **ours})
+        settings = dict(self.sortie.settings)
+        for name, value in self._parameters.changes.items():
+            kept = settings.get(key := f"{self._role}/{name}", Change(0, None))
+            settings[key] = Change(kept.revision + (value != kept.value), value)
+        self.sortie = replace(self.sortie, settings=settings)
         now_s = self._clock.now_s()
         said = {"role": self._role, "born_ns": self._born_ns, "in_charge": self.in_charge}
         said |= {"time_s": now_s, "sortie": self.sortie.to_data(now_s), **self.news._asdict()}
+        said["hindrance"] = self.unrestored or self.news.hindrance
         self._records.publish(String(data=json.dumps(said, default=list)))
 
     def _beat(self) -> None:
@@ -139,21 +154,18 @@ class Crew:
 
     def _restore(self) -> None:
         """Set again what was set on this node's predecessor."""
-        kept = self.sortie.settings.get(self._role, Changes(0, {})).values
-        lacking = {name: kept[name] for name in kept if name not in self._parameters.changes}
-        self.unrestored = ""
-        if not lacking:
-            return
-        try:
-            wanted = [Parameter(name, value=value) for name, value in lacking.items()]
-            result = self._node.set_parameters_atomically(wanted)
-            fault = "" if result.successful else result.reason
-        except Exception as error:  # rclpy's errors for a name or a value share no other base
-            fault = str(error)
-        if fault:
-            self.unrestored = f"cannot restore {', '.join(lacking)}, set in this sortie: {fault}"
-        else:
-            self._node.get_logger().info(f"restored, as set in this sortie: {', '.join(lacking)}")
+        lacking = {}
+        for key, change in self.sortie.settings.items():
+            role, _, name = key.partition("/")
+            if role == self._role and name not in self._parameters.changes:
+                lacking[name] = change.value
+        names, fault = ", ".join(lacking), self._parameters.restore(lacking) if lacking else ""
+        self.unrestored = fault and f"cannot restore {names}, set in this sortie: {fault}"
+        if lacking and not fault:
+            self._node.get_logger().info(f"restored, as set in this sortie: {names}")
+
+    def _hear_word(self, message: String) -> None:
+        self._home_said_in = self.sortie.number if message.data == SortieState.HOME.word else None
 
     def _hear(self, message: String) -> None:
         now_s = self._clock.now_s()
@@ -162,7 +174,7 @@ class Crew:
             if said["born_ns"] == self._born_ns:
                 return
             role, sortie = ROLES[ROLES.index(said["role"])], Sortie.from_data(said["sortie"], now_s)
-            peer = Peer(
+            peer = Member(
                 time.monotonic(), int(said["born_ns"]), bool(said["in_charge"]),
                 now_s - finite(said["time_s"]), _news(said),
             )  # fmt: skip
@@ -180,15 +192,14 @@ class Crew:
         self._on_news()
 
     def _on_recall(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
-        self.record(self.sortie.after(Event.RECALL, Reason.REQUEST))
-        reply.success = State.RECALLED <= self.sortie.state < State.LANDED
-        reply.message = "returning home"
-        if self.sortie.state is State.LANDED or (not reply.success and BRIDGE in self.peers):
+        self.record(self.sortie.after(SortieEvent.RECALL, Reason.REQUEST))
+        reply.success = SortieState.RECALLED <= self.sortie.state < SortieState.LANDED
+        hindrances = (peer.news.hindrance for peer in self.peers.values() if not peer.silent)
+        reply.message = "; but ".join(["returning home", *self.errors(), *filter(None, hindrances)])
+        if self.sortie.state is SortieState.LANDED or (not reply.success and BRIDGE in self.peers):
             reply.message = "the vehicle is on the ground, so there is no flight to end"
         elif not reply.success:
             reply.message = "there is no plan yet, so no flight to end"
-        elif self.has_lost(PLANNER):
-            reply.message += " once the planner is back"
         self._on_news()
         return reply
 
@@ -200,4 +211,4 @@ def _news(said: dict[str, Any]) -> News:
     if said["air"]:
         (east_mps, north_mps), airspeed_mps = said["air"]
         air = Air((finite(east_mps), finite(north_mps)), finite(airspeed_mps))
-    return News(str(said["bar"]), plan, air)
+    return News(str(said["bar"]), plan, air, str(said["hindrance"]))

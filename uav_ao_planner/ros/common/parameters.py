@@ -137,8 +137,9 @@ class Parameters:
     """A node's parameters. A bad value stops the start-up, or is rejected later, with its reason.
 
     `check(values, changed_names)` sees all values as they would be after a change, and raises
-    InputError if they do not fit together. The `listeners` are called just before an accepted
-    change is stored, so only `changes` has it yet; Humble has no hook for just after.
+    InputError if they do not fit together. No names are given at a start. The `listeners` are
+    called just before an accepted change is stored, so only `changes` has it yet; Humble has no
+    hook for just after.
     """
 
     def __init__(
@@ -151,7 +152,7 @@ class Parameters:
         self.listeners: list[Callable[[], None]] = []
         self._node = node
         self._options = {option.name: option for option in options}
-        self._check = check
+        self._check, self._restoring = check, False
         self._values: dict[str, Any] | None = None
         given = self._given()
         for name, option in self._options.items():
@@ -181,6 +182,18 @@ class Parameters:
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
+
+    def restore(self, values: Mapping[str, Any]) -> str:
+        """Set values as if the node had started with them. Return why that fails, or nothing."""
+        self._restoring = True
+        try:
+            wanted = [Parameter(name, value=value) for name, value in values.items()]
+            result = self._node.set_parameters_atomically(wanted)
+        except Exception as error:  # rclpy's errors for a name or a value share no other base
+            return str(error)
+        finally:
+            self._restoring = False
+        return "" if result.successful else str(result.reason)
 
     def _given(self) -> dict[str, Any]:
         """Return the start-up values, and report every setting that this node will not use.
@@ -254,7 +267,7 @@ class Parameters:
                     raise InputError(f"{name}: cannot be deleted; to lift a limit, set '{UNSET}'")
                 changed[name] = self._options[name].parse(parameter.value, name)
             if changed and self._check:
-                self._check({**self.values, **changed}, set(changed))
+                self._check({**self.values, **changed}, set() if self._restoring else set(changed))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         for index, parameter in enumerate(parameters):

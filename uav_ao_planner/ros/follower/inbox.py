@@ -17,7 +17,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.ros.common.clock import FlightClock
-from uav_ao_planner.ros.common.crew import Peer
+from uav_ao_planner.ros.common.crew import Member
 from uav_ao_planner.ros.common.messages import route_from_messages, stamp_ns
 from uav_ao_planner.ros.common.wire import NS_PER_S
 
@@ -40,7 +40,7 @@ class Inbox:
     def __init__(self, clock: FlightClock) -> None:
         self._clock = clock
         self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
-        self._planner: Peer | None = None
+        self._planner: Member | None = None
         self._leads_s: deque[float] = deque(maxlen=_DELIVERIES)
         self._epoch_ns = 0  # the planner's ROS time when our clock read zero
 
@@ -50,7 +50,7 @@ class Inbox:
         sent_ns, start_ns = stamp_ns(path.header.stamp), stamp_ns(path.poses[0].header.stamp)
         self._waiting.append(_Waiting(route, sent_ns, start_ns, time.monotonic()))
 
-    def hear(self, planner: Peer | None) -> None:
+    def hear(self, planner: Member | None) -> None:
         """Take the planner as it was last heard."""
         if planner and planner is not self._planner:
             if self._planner and self._planner.born_ns != planner.born_ns:

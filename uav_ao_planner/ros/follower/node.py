@@ -18,7 +18,7 @@ from std_msgs.msg import Bool, Header, String
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 from uav_ao_planner.flight.follow.follower import Command, Follower, FollowerSettings, Phase
-from uav_ao_planner.flight.sortie import Event
+from uav_ao_planner.flight.sortie import SortieEvent
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import SETTINGS, Setting
 from uav_ao_planner.ros.common import dds, topics
@@ -75,7 +75,7 @@ class FollowerNode(Node):
         self._vehicle_frame: tuple[str, Placement] | None = None  # unless it is ours
         self._odom_offered = False
         self._odom_fault = ""
-        self._resets, self._sortie_word = 0, ""
+        self._resets = 0
         self._said_following: bool | None = None
         self._autopilot_limits: dict[str, float] = {}
         self._reported = ""
@@ -93,7 +93,6 @@ class FollowerNode(Node):
         self.create_subscription(Odometry, topics.ODOM, self._on_odometry, topics.INPUT_QOS)
         for kind, topic, callback in (
             (Bool, topics.IN_CONTROL, self._on_in_control),
-            (String, topics.SORTIE, self._on_sortie),
             (String, topics.AUTOPILOT_LIMITS, self._on_autopilot_limits),
         ):
             self.create_subscription(kind, topic, callback, topics.LATCHED_QOS)
@@ -132,9 +131,6 @@ class FollowerNode(Node):
 
     def _on_in_control(self, message: Bool) -> None:
         self._follower.in_control = message.data
-
-    def _on_sortie(self, message: String) -> None:
-        self._sortie_word = message.data
 
     def _on_news(self) -> None:
         self._inbox.hear(self._crew.peers.get(PLANNER))
@@ -202,13 +198,13 @@ class FollowerNode(Node):
         self._say_following()
         down = follower.phase is Phase.LANDED or follower.ground.touched_down
         if down and BRIDGE not in crew.peers:  # an autopilot says so itself, once it has disarmed
-            crew.record(crew.sortie.after(Event.LAND))
+            crew.record(crew.sortie.after(SortieEvent.LAND))
         if follower.phase is not phase:
             self._report()
 
     def _read_record(self) -> None:
         follower, sortie = self._follower, self._crew.sortie
-        follower.sortie_is_over = self._crew.is_over(self._sortie_word)
+        follower.sortie_is_over = self._crew.is_over
         follower.joins_in_flight = sortie.has_left
         if BRIDGE in self._crew.peers:
             follower.ground.known_m = 0.0

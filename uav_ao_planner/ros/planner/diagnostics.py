@@ -7,7 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from uav_ao_planner.flight.replan.replanner import Update
-from uav_ao_planner.flight.sortie import Sortie, State
+from uav_ao_planner.flight.sortie import Sortie, SortieState
 from uav_ao_planner.model import strays
 from uav_ao_planner.ros.planner.situation import Situation
 from uav_ao_planner.ros.planner.worker import Progress
@@ -59,7 +59,7 @@ def concerns(waiting_for: str, situation: Situation, progress: Progress) -> list
     found += situation.concerns()
     if update:
         found += update.concerns
-        if sortie.state <= State.SERVING:
+        if sortie.state <= SortieState.SERVING:
             found += strays.loner_warnings(update.plan.scenario) + strays.power_warnings(
                 update.plan
             )
@@ -71,7 +71,7 @@ def concerns(waiting_for: str, situation: Situation, progress: Progress) -> list
 def all_is_well(situation: Situation) -> str:
     """Return the state when there is no concern."""
     count, sortie = len(situation.inputs.users().user_ids), situation.crew.sortie
-    ending = f"; {_sortie_in_words(sortie)}" if sortie.state > State.SERVING else ""
+    ending = f"; {_sortie_in_words(sortie)}" if sortie.state > SortieState.SERVING else ""
     return f"planning for {count} user{'' if count == 1 else 's'}{ending}"
 
 

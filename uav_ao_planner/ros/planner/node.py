@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from uav_ao_planner.flight.replan.replanner import Update
-from uav_ao_planner.flight.sortie import State
+from uav_ao_planner.flight.sortie import SortieState
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.clock import FlightClock, FlightTimer, steady_timer
 from uav_ao_planner.ros.common.crew import PLANNER, Crew, News
@@ -99,7 +99,7 @@ class PlannerNode(Node):
         sortie, before = self._crew.sortie, self._planned_for
         if not self._crew.in_charge:
             self._worker.cancel()
-        elif sortie.number != before.number or before.state < State.RECALLED <= sortie.state:
+        elif sortie.number != before.number or before.state < SortieState.RECALLED <= sortie.state:
             self._planned_for, self._plan_wanted = sortie, True
             self._replan()
         self._say_sortie()
@@ -112,7 +112,7 @@ class PlannerNode(Node):
 
     def _check(self, values: Mapping[str, Any], changed: set[str]) -> None:
         """Keep what checking has made, as it may have read large files."""
-        settings = Settings(values, self._checked, frozenset(changed))
+        settings = Settings(values, self._checked if changed else None, frozenset(changed))
         if "altitude_m" in changed:
             self._situation.check_descent(settings)
         self._checked = settings
@@ -171,6 +171,8 @@ class PlannerNode(Node):
         if self._resets != self._time.resets:
             self.get_logger().warning("the clock jumped; starting afresh")
             self._resets = self._time.resets
+            if self._time.simulated:  # a new simulation has a new vehicle
+                self._crew.record(self._crew.sortie.successor())
             self._start_afresh()
             self._timer.restart(self._situation.settings["replan_period_s"])
         change = self._situation.poll()

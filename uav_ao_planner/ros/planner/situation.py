@@ -12,7 +12,7 @@ from rclpy.node import Node
 from uav_ao_planner.flight.replan.ending import GROUND_M
 from uav_ao_planner.flight.replan.replanner import Reports, Update
 from uav_ao_planner.flight.selection import RELOCATED_M, Selection
-from uav_ao_planner.flight.sortie import Event, State
+from uav_ao_planner.flight.sortie import SortieEvent, SortieState
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
@@ -78,7 +78,7 @@ class Situation:
         self.site()
 
     def start_afresh(self) -> None:
-        """Forget everything of a world or a frame that is gone. The sortie goes on."""
+        """Forget everything of a world or a frame that is gone."""
         self.inputs.start_afresh()
         self.news.batteries.clear()
         self._odom_offered_s, self._last_users = math.inf, None
@@ -97,7 +97,7 @@ class Situation:
             inputs.last_odometry = self._last_users = None  # they are in the old frame
             crew.record(crew.sortie.relocated())
         if news.engagements > engagements and crew.sortie.is_over and BRIDGE not in crew.peers:
-            crew.record(crew.sortie.after(Event.LAND).after(Event.TAKE_OFF))
+            crew.record(crew.sortie.after(SortieEvent.LAND).after(SortieEvent.TAKE_OFF))
         if crew.sortie.number != self._number:
             self._number, self._missed_departure = crew.sortie.number, False
             news.batteries.clear()
@@ -139,7 +139,9 @@ class Situation:
             )
         if missing.keys() - {"users"}:
             return None, present
-        if self._last_users and not (self.crew.sortie.departure or BRIDGE in self.crew.peers):
+        if self._last_users and not (
+            last or self.crew.sortie.departure or BRIDGE in self.crew.peers
+        ):
             high = vehicle and FOLLOWER in self.crew.peers and vehicle.position_m[2] > GROUND_M
             self._missed_departure = bool(high or self.news.following)
         return self._last_users, present
@@ -169,7 +171,7 @@ class Situation:
         if self.inputs.last_odometry or not len(users_m):
             return False
         lost, middle_m = False, (users_m.min(axis=0) + users_m.max(axis=0)) / 2
-        if last and self._planned_about and self.crew.sortie.state <= State.SERVING:
+        if last and self._planned_about and self.crew.sortie.state <= SortieState.SERVING:
             old_origin, old_middle_m = self._planned_about
             lost = bool(origin and old_origin and offset_m(origin, old_origin) > SAME_ORIGIN_M)
             if math.dist(middle_m, old_middle_m) > RELOCATED_M and not self.settings["start"]:

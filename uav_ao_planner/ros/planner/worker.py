@@ -13,8 +13,9 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
+from uav_ao_planner.flight.crumbs import without_crumbs
 from uav_ao_planner.flight.replan.replanner import Reading, Replanner, Reports, Update, VehicleState
-from uav_ao_planner.flight.route import SAME_TIME_S, Route
+from uav_ao_planner.flight.route import SAME_TIME_S, Route, Slots
 from uav_ao_planner.flight.selection import Selection
 from uav_ao_planner.model.errors import InputError, PlannerError
 from uav_ao_planner.ros.common import topics
@@ -149,7 +150,7 @@ class Worker:
         same = last and abs(last.route.start_time_s - update.route.start_time_s) < SAME_TIME_S
         revision = self._revision + 1 if same else 0
         route, epoch_ns = (
-            update.route if job.serving else _muted(update.route),
+            _for_the_radio(update.route, job.serving),
             self._clock.epoch_ns,
         )
         path, schedule = serialise_route(route, frame_id, epoch_ns, revision)
@@ -182,6 +183,7 @@ class Worker:
                 self._on_progress()
 
 
-def _muted(route: Route) -> Route:
-    shares = None if route.band_share is None else 0 * route.band_share
-    return replace(route, power_w=0 * route.power_w, band_share=shares)
+def _for_the_radio(route: Route, serving: bool) -> Route:
+    _, power_w, shares = without_crumbs(Slots.of(route), round(route.start_time_s / route.slot_s))
+    shares = None if shares is None else shares * serving
+    return replace(route, power_w=power_w * serving, band_share=shares)

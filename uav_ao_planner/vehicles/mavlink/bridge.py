@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from uav_ao_planner.flight.follow.motion import Setpoint
+from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.vehicles.mavlink import preflight
 from uav_ao_planner.vehicles.mavlink.control import LANDED, Engagement, State
-from uav_ao_planner.vehicles.mavlink.drag import Air
-from uav_ao_planner.vehicles.mavlink.ground import Departure
+from uav_ao_planner.vehicles.mavlink.ground import Arming
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.preflight import Course
 from uav_ao_planner.vehicles.mavlink.stream import Bounds, Stream
@@ -97,7 +97,7 @@ class Bridge:
         (east_mps, north_mps), pace = air.wind_mps, self.telemetry.pace.value
         return Air((east_mps * pace, north_mps * pace), air.top_airspeed_mps * pace)
 
-    def departure(self, time_s: float) -> Departure | None:
+    def departure(self, time_s: float) -> Arming | None:
         """Return how this flight began, or None while disarmed or while that is not known."""
         return self.telemetry.departure(time_s)
 

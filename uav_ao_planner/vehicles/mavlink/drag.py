@@ -8,11 +8,11 @@ would be no drag is then the wind.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.flight.follow.motion import rotation_matrix
+from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.arrays import Array
 
 _GRAVITY_MPS2 = 9.81
@@ -31,13 +31,6 @@ _CLIMB_DRAG_PER_S = 0.5  # a usual value, since the first climb comes before any
 # 1.35 in PX4's and ArduCopter's simulators. A higher power errs on the slow side.
 _EXPONENT = 1.5
 _USABLE_LEAN = 0.9  # the rest is for steering
-
-
-class Air(NamedTuple):
-    """Where the wind blows to, east and north, and the airspeed that leaves some lean to spare."""
-
-    wind_mps: tuple[float, float]
-    top_airspeed_mps: float
 
 
 class Drag:

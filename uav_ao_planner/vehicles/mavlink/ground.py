@@ -14,14 +14,14 @@ _PATIENCE_S = 3.0  # a question is asked every second, so this outlasts two lost
 _NOTABLE_M = 1.0  # less is the estimate's own wander
 
 
-class Departure(NamedTuple):
+class Arming(NamedTuple):
     """The time since arming, by the plan's clock, and the place of it."""
 
     flown_s: float
     home_m: tuple[float, float]
 
 
-class Ground:
+class Datum:
     """Follows a disarmed vehicle, and stays put once it is armed.
 
     Positions are the estimator's, and `boot_s` is the autopilot's clock. For a vehicle that was
@@ -51,7 +51,7 @@ class Ground:
         if self._last_sure:
             self.stand(*self._last_sure)
 
-    def recover(self, home_m: Array | None, time_s: float) -> None:
+    def recover(self, home_m: Array | None, position_m: Array, time_s: float) -> None:
         """Fill in what is not known of an armed vehicle, from the autopilot's home if it comes."""
         self._found_s = min(self._found_s, time_s)
         if home_m is not None and self.place_m is None:
@@ -63,6 +63,9 @@ class Ground:
         if self.height_m is None:
             self.height_m = 0.0
             self.doubts.append("the autopilot gave no home, so heights count from its origin")
+        if self.place_m is None:
+            self.place_m = (float(position_m[0]), float(position_m[1]))
+            self.doubts.append("home, unless it is set, is where the vehicle was found")
         if self.left_boot_s is None:
             self.left_boot_s = 0.0
             self.doubts.append(

@@ -12,7 +12,7 @@ from uav_ao_planner.vehicles.mavlink.autopilots import ARDUCOPTER, Autopilot, id
 from uav_ao_planner.vehicles.mavlink.clock import Pace
 from uav_ao_planner.vehicles.mavlink.drag import Drag
 from uav_ao_planner.vehicles.mavlink.frames import Motion, motion_from_ned, swap_enu_ned
-from uav_ao_planner.vehicles.mavlink.ground import Departure, Ground
+from uav_ao_planner.vehicles.mavlink.ground import Arming, Datum
 from uav_ao_planner.vehicles.mavlink.link import Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 
@@ -71,7 +71,7 @@ class Telemetry:
         self.mode = 0
         self.armed = False
         self.motion: Motion | None = None  # its velocity is by the plan's clock
-        self.ground = Ground()
+        self.ground = Datum()
         self.drag = Drag()  # of this flight, by the autopilot's clock
         self.connections = 0  # counts each return of the link, and each reboot
         self.reboots = 0
@@ -108,13 +108,13 @@ class Telemetry:
         """Whether `motion` is fresh."""
         return time_s - self._motion_s <= _MOTION_TIMEOUT_S
 
-    def departure(self, time_s: float) -> Departure | None:
+    def departure(self, time_s: float) -> Arming | None:
         """Return how this flight began, or None while that is not known or there is no flight."""
         place_m, left_boot_s = self.ground.place_m, self.ground.left_boot_s
         if not (self.armed and self.connected(time_s)) or place_m is None or left_boot_s is None:
             return None
         flown_s = (self._boot_s - left_boot_s) / self.pace.value + time_s - self._motion_s
-        return Departure(flown_s, place_m) if math.isfinite(flown_s) else None
+        return Arming(flown_s, place_m) if math.isfinite(flown_s) else None
 
     @property
     def ground_m(self) -> float:
@@ -214,7 +214,7 @@ class Telemetry:
             if watched:
                 self.ground.leave()
             else:
-                self.ground, self._motion_s = Ground(), -math.inf
+                self.ground, self._motion_s = Datum(), -math.inf
         if not self.connected(time_s):
             self.connections += 1
             self._forget()
@@ -229,7 +229,7 @@ class Telemetry:
         boot_s = message.time_boot_ms / 1e3
         if self._attitude and boot_s < self._attitude.time_boot_ms / 1e3 - _REBOOT_S:
             self.reboots, self.connections = self.reboots + 1, self.connections + 1
-            self.ground, self._motion_s = Ground(), -math.inf
+            self.ground, self._motion_s = Datum(), -math.inf
             self._forget()
         self._attitude, self._attitude_s = message, time_s
         self.pace.take(plan_time_s, boot_s)
@@ -246,7 +246,7 @@ class Telemetry:
             return
         estimate, boot_s = motion_from_ned(*vectors), message.time_boot_ms / 1e3
         if self.armed:
-            self.ground.recover(self._given_home_m, time_s)
+            self.ground.recover(self._given_home_m, estimate.position_m, time_s)
         else:
             self.ground.stand(estimate.position_m, boot_s)
         if not self.on_ground:
