@@ -116,8 +116,9 @@ def test_without_a_home_the_heights_of_a_flight_that_began_unseen_are_in_doubt(r
     rig.copter.fly_by_hand(10)
     rig.copter.withholds = {HOME_ID}
     rig.run(5)
-    assert (height_m(rig), rig.bridge.departure(rig.time_s)) == (8.5, None)
-    assert rig.concerns == ["the autopilot gave no home, so heights count from its origin"]
+    assert (height_m(rig), rig.bridge.departure(rig.time_s).home_m) == (8.5, (-5, 20))
+    assert "home, unless it is set, is where the vehicle was found" in rig.concerns
+    assert rig.concerns[0] == "the autopilot gave no home, so heights count from its origin"
 
 
 def test_it_is_aloft_from_engage_until_it_is_disarmed(rig):

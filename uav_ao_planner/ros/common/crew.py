@@ -85,8 +85,9 @@ class Crew:
         self._listening_since_s = math.inf
         self._settled = False
         self._home_said_in: int | None = None  # the sortie's number, while `sortie` says home
-        self._records = node.create_publisher(String, topics.SORTIE_RECORD, topics.LATCHED_QOS)
-        node.create_subscription(String, topics.SORTIE_RECORD, self._hear, topics.RECORDS_QOS)
+        # Best effort: each message repeats the last, and a reliable stream stalls after a loss.
+        self._records = node.create_publisher(String, topics.SORTIE_RECORD, topics.INPUT_QOS)
+        node.create_subscription(String, topics.SORTIE_RECORD, self._hear, topics.INPUT_QOS)
         if role != PLANNER:
             node.create_subscription(String, topics.SORTIE, self._hear_word, topics.LATCHED_QOS)
         steady_timer(node, _BEAT_S, self._beat)

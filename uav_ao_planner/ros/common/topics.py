@@ -59,13 +59,6 @@ LATCHED_QOS = QoSProfile(
     durability=DurabilityPolicy.TRANSIENT_LOCAL,
 )
 
-# To subscribe to several latched publishers at once.
-RECORDS_QOS = QoSProfile(
-    depth=10,
-    reliability=ReliabilityPolicy.RELIABLE,
-    durability=DurabilityPolicy.TRANSIENT_LOCAL,
-)
-
 
 def user_position(user_id: str) -> str:
     """The topic on which one user reports its position."""
