@@ -15,7 +15,7 @@ BOX_M = [(-60, -40), (60, -40), (60, 40), (-60, 40)]
 @pytest.mark.parametrize("ground_m", [19, -19])
 def test_altitude_counts_from_the_ground_also_for_a_bridge_that_starts_in_the_air(flight, ground_m):
     sitl = flight.sitl
-    flight.start(altitude_m=20)
+    flight.launch_with(altitude_m=20)
     flight.until_it_says("ready")
     sitl.put_the_ground_at(ground_m)
     flight.until(lambda: abs(sitl.position_m[2] - ground_m) < 0.5, "the estimate to move")
@@ -30,10 +30,8 @@ def test_altitude_counts_from_the_ground_also_for_a_bridge_that_starts_in_the_ai
     assert not flight.says("jumped")
 
     assert flight.call("release").success
-    flight.nodes["mavlink_bridge"].stop()
-    flight.run(3)
+    flight.kill("mavlink_bridge")
     odometry = flight.record_odometry()
-    flight.start_bridge()
     flight.until(lambda: len(odometry) > 25, "the new bridge")
     assert [one.pose.pose.position.z for one in odometry[:25]] == pytest.approx([20] * 25, abs=1.5)
 

@@ -42,7 +42,7 @@ def test_a_fence_in_degrees_a_kilometre_from_the_origin_keeps_its_margin(flight,
     lats, lons = lat + np.array([-30, 30]) / M_PER_DEGREE, (lon - 30 / m_per_lon, east_side)
     corners = [(0, 0), (0, 1), (1, 1), (1, 0)]
     fence = [{"lat": float(lats[row]), "lon": lons[column]} for row, column in corners]
-    flight.start([(AWAY_M + 60, 0)], fence=str(fence), margin_m=MARGIN_M, altitude_m=8)
+    flight.launch_with([(AWAY_M + 60, 0)], fence=str(fence), margin_m=MARGIN_M, altitude_m=8)
 
     def gaps_m(first):
         return (east_side - np.array([fix.lon for fix in fixes[first:]]) / 1e7) * m_per_lon

@@ -2,12 +2,10 @@
 
 import json
 import math
-import shutil
 import warnings
 from pathlib import Path
 
 import numpy as np
-import pytest
 import yaml
 
 from uav_ao_planner import Scenario, solve
@@ -65,8 +63,6 @@ def fly_a_sortie(flight, scenario):
 
 
 def test_the_example_flies_from_engage_to_disarmed_at_home(flight):
-    if not shutil.which("ros2"):
-        pytest.skip("needs launch_ros and the ros2 command")
     path, settings = example(flight.sitl)
     scenario = hold_the_site(flight.sitl, settings)
     flight.launch(path)
@@ -78,6 +74,28 @@ def test_the_example_flies_from_engage_to_disarmed_at_home(flight):
         assert charge > 0.2
     else:
         assert 0 <= charge - settings["battery_reserve"] < 0.1
+
+
+def test_a_sortie_outlives_two_planners_a_follower_and_steps_of_the_clock(flight, tmp_path):
+    from support.upsets import SteppedClock
+
+    sitl, clock = flight.sitl, SteppedClock(tmp_path / "clock")
+    flight.launch_with(env=clock.env, slots=30, endurance_s=100)
+    flight.engage()
+    began_s, home_m = sitl.time_s, sitl.position_m
+    flight.until(lambda: math.dist(sitl.position_m[:2], home_m[:2]) > 30, "the way out")
+    for node, step_s in (("planner", -60), ("follower", 3600), ("planner", -1)):
+        clock.step(step_s)
+        flight.run(3)
+        flight.kill(node)
+        flight.run(9)
+    flight.until_it_says("at home", "planner")
+    home_s = sitl.time_s - began_s
+    flight.until_it_says("landed at home")
+    miss_m = math.dist(sitl.position_m[:2], home_m[:2])
+    print(f"home after {home_s:.0f} s, and landed {miss_m:.1f} m from the start")
+    assert miss_m < 3 and 85 < home_s < 105  # and the arming
+    assert not sitl.had_failsafe and "Traceback" not in flight.log
 
 
 def test_px4_comes_home_on_its_battery_and_then_flies_again_until_called_back(px4):

@@ -1,6 +1,13 @@
 """Our nodes, flying a real autopilot's simulator, and what the test sees of them."""
 
+import os
+import re
+import shutil
+import signal
+
 import numpy as np
+import pytest
+import yaml
 
 from support.ros import loopback_without_shared_memory
 
@@ -34,22 +41,37 @@ class Flight:
     def start(self, users_m=USERS_M, **settings):
         """Start the three nodes, each with the settings that a params file would give it."""
         settings = SETTINGS | settings
-        for index, (x, y) in enumerate(users_m):
-            message = PointStamped()
-            message.point.x, message.point.y = float(x), float(y)
-            topic = topics.user_position(f"u{index}")
-            self._users.append((self.graph.publisher(PointStamped, topic), message))
+        self._add_users(users_m)
         self._limits = {key: settings[key] for key in ("max_speed_mps", "max_accel_mps2")}
         self.start_bridge()
         self.nodes["follower"] = self.graph.start("follower", require_odom=True, **self._limits)
         self.nodes["planner"] = self.graph.start("planner", wait_for_odom=True, **settings)
 
-    def launch(self, params_file):
+    def launch(self, params_file, demo=True, env=None):
         """Start them with the real `ros2 launch`, from the params file's folder."""
-        arguments = ["vehicle:=mavlink", "demo:=true", f"mavlink_url:={self.sitl.url}"]
+        if not shutil.which("ros2"):
+            pytest.skip("needs launch_ros and the ros2 command")
+        arguments = ["vehicle:=mavlink", f"demo:={demo}", f"mavlink_url:={self.sitl.url}"]
         command = ["ros2", "launch", "uav_ao_planner", "plan.launch.py", *arguments]
         command = ["env", "-C", params_file.parent, *command, f"params_file:={params_file.name}"]
-        self.nodes["mavlink_bridge"] = self.graph.run(command, "launch")
+        self.nodes["mavlink_bridge"] = self.graph.run(command, "launch", env)
+
+    def launch_with(self, users_m=USERS_M, env=None, **settings):
+        """As `start`, but with the real `ros2 launch`."""
+        self._add_users(users_m)
+        path = self.graph.folder / "site.yaml"
+        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": SETTINGS | settings}}))
+        self.launch(path, False, env)
+
+    def kill(self, name):
+        """Kill a node of the launch, and wait for launch to start it again."""
+
+        def pids():
+            return re.findall(rf"\[{name}-\d+\]: process started with pid \[(\d+)", self.log)
+
+        before = pids()
+        os.kill(int(before[-1]), signal.SIGKILL)
+        self.until(lambda: pids() != before, f"a new {name}")
 
     def start_bridge(self):
         bridge = self.graph.start("mavlink_bridge", mavlink_url=self.sitl.url, **self._limits)
@@ -99,6 +121,13 @@ class Flight:
         level_mps = velocities_mps[:, 0] + 1j * velocities_mps[:, 1]
         change_mps = np.interp(times_s + 0.5, times_s, level_mps) - level_mps
         return np.abs(level_mps).max(), np.abs(change_mps).max() / 0.5
+
+    def _add_users(self, users_m):
+        for index, (x, y) in enumerate(users_m):
+            message = PointStamped()
+            message.point.x, message.point.y = float(x), float(y)
+            topic = topics.user_position(f"u{index}")
+            self._users.append((self.graph.publisher(PointStamped, topic), message))
 
     def _report_users(self):
         for publisher, message in self._users:

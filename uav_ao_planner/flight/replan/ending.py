@@ -34,6 +34,7 @@ _LANDING_M = 5.0  # from home, within which the follower and the bridge land
 _REPRIEVE_S = 10.0
 # The wind's share of the speed limit goes in steps, since each change replans the last lap.
 _SHARE_STEPS, _LEAST_SHARE, _WORTH_SPEEDING_UP = 20, 0.1, 1.5
+_NOTABLE_SHARE = 0.7  # the fit of the wind errs slow, by up to a quarter in calm air
 # From nearer home than this, the wind's direction costs no time worth counting.
 _NEAR_HOME_M = 20.0
 
@@ -160,7 +161,7 @@ class Ending:
             found.append(f"home is outside the airspace, so the flight ends {moved} from it")
         if stranded:
             found.append("there is no way home within the limits")
-        if deadline and self.wind_share < 1:
+        if deadline and self.wind_share < _NOTABLE_SHARE:
             found.append(f"the wind allows {deadline.speed_mps:.2g} m/s on the way home")
         if deadline and deadline.reason and homing and homing.lead_in_slots:
             late_s = arrival_s(homing) - deadline.latest_s

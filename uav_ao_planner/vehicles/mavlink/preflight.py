@@ -127,8 +127,6 @@ def limits_for_planner(
         limits["battery_floor"] = round(floor.value, 3)
     if survey.has_battery_alarm:
         limits["battery_alarm"] = True
-    if altitude_m is not None:
-        ground_m = 0.0 if telemetry.home_m is None else float(telemetry.home_m[2])
-        if landing_s := survey.landing_s(altitude_m - ground_m):
-            limits["landing_s"] = float(np.ceil(landing_s / pace))
+    if altitude_m is not None and (landing_s := survey.landing_s(altitude_m)):
+        limits["landing_s"] = float(np.ceil(landing_s / pace))
     return limits
