@@ -3,7 +3,7 @@
     scripts/on-loopback python benchmarks/upsets.py [--sorties 100] [--first-seed 0] [--at-once 2]
 
 Nodes are killed, their clocks are stepped, the vehicle is recalled and the fence is drawn in. Each
-sortie takes about a minute of real time. test/support/upsets.py says how it is judged.
+sortie takes most of a minute of real time. test/support/upsets.py says how it is judged.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sorties", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--at-once", type=int, default=2, help="a core carries two")
+    parser.add_argument("--at-once", type=int, default=2, help="each takes about half a core")
     args = parser.parse_args()
     seeds, failed = range(args.first_seed, args.first_seed + args.sorties), 0
     with multiprocessing.get_context("spawn").Pool(args.at_once, maxtasksperchild=1) as pool:

@@ -26,22 +26,22 @@ from support.planner import EVERY_PLAN, list_message
 pytest.importorskip("rotorpy", reason="needs rotorpy: pip install '.[sim]'")
 
 HOME_M = (5.0, -5.0)
-USERS_M = [(70.0, 10.0), (20.0, 55.0), (-40.0, -10.0)]
-FENCE_M = 65.0  # a square about the origin, as every later one is
-ENDURANCE_S = 45.0
+USERS_M = [(60.0, 10.0), (30.0, 35.0), (10.0, -20.0)]
+FENCE_M = 45.0  # a square about the origin, as every later one is
+ENDURANCE_S = 35.0
 MOTION = {"max_speed_mps": 6, "max_accel_mps2": 3}
 NODES = {
     "sim": {"launch_x_m": HOME_M[0], "launch_y_m": HOME_M[1]},
     "follower": {"require_odom": True, **MOTION},
-    "planner": {"wait_for_odom": True, "altitude_m": 10, "slots": 20, "margin_m": 5, **MOTION},
+    "planner": {"wait_for_odom": True, "altitude_m": 5, "slots": 12, "margin_m": 5, **MOTION},
 }
 RESPAWN_S = 2.0  # as in the launch file
 LONGEST_GAP_S, HOME_WITHIN_M = 0.5, 3.0
-WAY_BACK_S = 20.0  # to brake, cross the widest strip that a new fence cuts off, and stop
-WAY_HOME_S = 30.0  # likewise, from the furthest corner
-LANDING_S = 15.0  # from the altitude, at 1.5 m/s and then 0.5 m/s
+WAY_BACK_S = 12.0  # to brake, cross the widest strip that a new fence cuts off, and stop
+WAY_HOME_S = 20.0  # likewise, from the furthest corner
+LANDING_S = 10.0  # from the altitude, at 1.5 m/s and then 0.5 m/s
 RESUMING_S = 5.0  # for a vehicle that has stopped to get a plan and regain its speed
-WATCH_S = 5.0  # on the ground, after the last fault
+WATCH_S = 3.0  # on the ground, after the last fault
 
 
 class Fault(NamedTuple):
@@ -54,9 +54,9 @@ class Fault(NamedTuple):
 
 
 def random_faults(seed):
-    """Three to six, of which the first three come before any sortie can be over."""
+    """Three to six, of which at least three are due in the first 20 s."""
     rng, faults, fence_m = np.random.default_rng(seed), [], FENCE_M
-    times_s = [*rng.uniform(0, 25, 3), *rng.uniform(0, ENDURANCE_S + LANDING_S, rng.integers(4))]
+    times_s = [*rng.uniform(0, 20, 3), *rng.uniform(0, ENDURANCE_S + LANDING_S, rng.integers(4))]
     for time_s in sorted(times_s):
         kind = str(rng.choice(["kill", "step", "recall", "fence"], p=[0.45, 0.3, 0.1, 0.15]))
         nodes, size = (), 0.0
@@ -66,7 +66,7 @@ def random_faults(seed):
             nodes = tuple(NODES) if rng.random() < 0.5 else nodes
             size = float(rng.choice([-1, 1]) * rng.choice([0.7, 1, 30, 86400]))
         if kind == "fence":
-            size = fence_m = round(max(fence_m - rng.uniform(5, 25), 25))
+            size = fence_m = round(max(fence_m - rng.uniform(5, 20), 20))
         faults.append(Fault(round(float(time_s), 1), kind, nodes, size))
     return faults
 

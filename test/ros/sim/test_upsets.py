@@ -21,7 +21,7 @@ UPSETS = {
     ],
     "the clock steps back after a recall": [Fault(11, "recall"), Fault(12, "step", ALL, -1)],
     "the planner dies after a recall": [Fault(11, "recall"), Fault(11, "kill", PLANNER)],
-    "the planner dies under a new fence": [Fault(2, "fence", size=25), Fault(9, "kill", PLANNER)],
+    "the planner dies under a new fence": [Fault(2, "fence", size=20), Fault(9, "kill", PLANNER)],
     "nodes die after the landing": [
         Fault(2, "recall"),
         Fault(math.inf, "kill", PLANNER),
@@ -68,6 +68,7 @@ def test_a_second_follower_or_planner_is_an_error_and_commands_nothing(graph):
 
 def test_a_dead_node_is_an_error_and_a_restart_of_all_in_the_air_is_pointed_out(graph):
     flight, reports = UpsetFlight(graph), graph.record(DiagnosticArray, "/diagnostics")
+    assert graph.set_parameter("planner", "altitude_m", 10).successful
     flight.until(lambda: flight.height_m > 9, "the climb")
     assert flight.nodes["planner"].stop() == 0
     flight.until(lambda: "the planner has fallen silent" in errors(reports), "an error", 30)

@@ -32,8 +32,9 @@ PLANNER, FOLLOWER, BRIDGE = ROLES = ("planner", "follower", "mavlink_bridge")
 # All in real time, since a node can die while a simulated clock stands still.
 _BEAT_S = 0.25
 _SILENCE_S = 3.0  # longer than loading the compiled solver holds a planner up
-# A new node listens this long before it acts, and longer for a peer that DDS has announced.
-_LISTENING_S, _LONGEST_LISTENING_S = 1.0, 4.0
+# A new node listens this long before it acts, and longer for a peer that it expects or that DDS has
+# announced. On a busy computer discovery may need a second try, which comes after 3 s.
+_LISTENING_S, _LONGEST_LISTENING_S = 1.0, 5.0
 
 
 class News(NamedTuple):
@@ -76,6 +77,7 @@ class Crew:
     ) -> None:
         self.sortie, self.news = Sortie(), News()
         self.in_charge = False
+        self.expects_company = False  # whether there is most likely a peer to hear from
         self.peers: dict[str, Member] = {}  # of each other role, the last one in charge
         self.unrestored = ""  # why this node lacks settings that the sortie has
         self._node, self._role, self._clock = node, role, clock
@@ -136,7 +138,7 @@ class Crew:
         self._rivals = {name: rival for name, rival in self._rivals.items() if not rival.silent}
         if not self._settled:
             announced = self._node.count_publishers(self._records.topic_name) - 1
-            all_heard = announced <= len(self.peers) + len(self._rivals)
+            all_heard = max(announced, self.expects_company) <= len(self.peers) + len(self._rivals)
             waited_s = now_s - self._listening_since_s
             self._settled = waited_s >= (_LISTENING_S if all_heard else _LONGEST_LISTENING_S)
             if self._settled and self._role != BRIDGE:  # both answer, so either may be dead

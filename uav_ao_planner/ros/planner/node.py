@@ -48,6 +48,7 @@ class PlannerNode(Node):
         self._parameters_in_use.listeners.append(self._on_parameter_change)
         self._time = clock = FlightClock(self)
         self._crew = Crew(self, PLANNER, clock, self._parameters_in_use, self._on_news)
+        self._crew.expects_company = self._parameters_in_use["wait_for_odom"]
         self._situation = situation = Situation(self, self._accepted_settings(), clock, self._crew)
         self._sorties = self.create_publisher(String, topics.SORTIE, topics.LATCHED_QOS)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED_QOS)
