@@ -109,7 +109,8 @@ class UpsetFlight:
         self.fences = [(-math.inf, FENCE_M)]
         self.outages = []  # a node's name, when it was killed, and when it was heard again
         self.recalled_s = math.inf
-        self.refusals = []
+        self.refusals, self._awake_s = [], []
+        graph.node.create_timer(0.1, lambda: self._awake_s.append(time.monotonic()))
         self._users = graph.publisher(PoseArray, "users")
         listen = graph.node.create_subscription
         listen(Odometry, "odom", self._on_odometry, 50)
@@ -158,8 +159,10 @@ class UpsetFlight:
                 found.append(f"it was {out_m:.1f} m outside the fence at {half_m:g} m")
         killed_s = [began_s for name, began_s, _ in self.outages if name == "follower"]
         for before_s, after_s in pairwise([*self.setpoints_s, time.monotonic()]):
+            if after_s - before_s <= LONGEST_GAP_S:
+                continue
             lived = not any(before_s - 0.5 < time_s < after_s for time_s in killed_s)
-            if lived and after_s - before_s > LONGEST_GAP_S:
+            if lived and after_s - before_s > LONGEST_GAP_S + self._deaf_s(before_s, after_s):
                 found.append(f"the setpoints stopped for {after_s - before_s:.2f} s")
         order = [("serving", "returning", "home").index(word) for _, word in self.words]
         if order != sorted(order):
@@ -234,6 +237,11 @@ class UpsetFlight:
     def _is_done(self):
         overdue = time.monotonic() > self.began_s + self.endurance_s + 4 * LANDING_S
         return overdue or (self._first_s("home") < math.inf and self.height_m < 0.05)
+
+    def _deaf_s(self, from_s, to_s):
+        """For how long this process was itself held up, as on a virtual machine that is paused."""
+        awake_s = np.array(self._awake_s)
+        return (np.diff(awake_s.clip(from_s, to_s)) - 0.1).clip(0).sum()
 
     def _first_s(self, word):
         return min((time_s for time_s, said in self.words if said == word), default=math.inf)
