@@ -67,7 +67,8 @@ def test_a_raised_limit_and_a_reboot_elsewhere_are_noticed(flight):
     sitl.power_off()
     sitl.boot((47.398282, 8.545594, 489.4))
     flight.until_it_says("standby: ready")
-    assert "origin: 47.39828" in flight.log
+    latitude = float(flight.log.rpartition("]: origin: ")[2].partition(",")[0])
+    assert latitude == pytest.approx(47.398282, abs=1e-5)  # a metre, as the GPS is noisy
 
 
 def test_a_site_about_another_origin_stays_where_it_is_on_the_ground(flight):

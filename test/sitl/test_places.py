@@ -27,6 +27,7 @@ def move_origin(sitl, lat, lon, altitude_m):
 
 
 def test_a_fence_in_degrees_a_kilometre_from_the_origin_keeps_its_margin(flight, monkeypatch):
+    from geometry_msgs.msg import PoseStamped
     from support import sitl as support
 
     sitl, (lat, lon, altitude_m) = flight.sitl, support.PLACE
@@ -51,8 +52,12 @@ def test_a_fence_in_degrees_a_kilometre_from_the_origin_keeps_its_margin(flight,
     assert sitl.position_m[0] == pytest.approx(AWAY_M, abs=10)
     flight.until(lambda: gaps_m(-1)[0] < MARGIN_M + 4 and flight.speed_mps < 0.5, "the hover")
     flight.run(5)
-    first = len(fixes)
+    first, since_s = len(fixes), sitl.time_s
+    setpoints = flight.graph.record(PoseStamped, "setpoint_pose")
     flight.run(5)
-    print(f"{gaps_m(first).mean():.2f} m from the fence, and {gaps_m(0).min():.2f} m at least")
-    assert gaps_m(first).mean() == pytest.approx(MARGIN_M, abs=0.5)
+    # A hover wanders about its setpoint by more than the map may be off.
+    wander_m = sitl.track(since_s)[1][:, 0].mean() - setpoints[-1].pose.position.x
+    held_m = gaps_m(first).mean() + wander_m
+    print(f"held {held_m:.2f} m from the fence, and came within {gaps_m(0).min():.2f} m")
+    assert held_m == pytest.approx(MARGIN_M, abs=0.2)
     assert gaps_m(0).min() > 0

@@ -279,7 +279,9 @@ class Sitl:
     def _keep(self, data):
         while len(data) > 11 and data[0] == mav.PROTOCOL_MARKER_V2:
             frame, data = data[: data[1] + 12], data[data[1] + 12 :]
-            if int.from_bytes(frame[7:10], "little") in KEPT_IDS:
+            # ArduCopter passes on the heartbeats of others, such as the bridge.
+            own = frame[6] == mav.MAV_COMP_ID_AUTOPILOT1
+            if own and int.from_bytes(frame[7:10], "little") in KEPT_IDS:
                 with contextlib.suppress(mav.MAVError):
                     message = self.mav.decode(bytearray(frame))
                     self.messages[message.get_type()].append(message)
