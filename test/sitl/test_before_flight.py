@@ -1,6 +1,7 @@
 """What the bridge reads from a real autopilot, and refuses, before any flight."""
 
 import numpy as np
+import pytest
 
 BOX_M = [(-60, -40), (60, -40), (60, 40), (-60, 40)]
 
