@@ -173,16 +173,15 @@ class UpsetFlight:
             found.append(f"it landed {off_m:.1f} m from home")
         if z_m[times_s > self._landed_s()].max(initial=0) > 0.3:
             found.append("it took off again")
+        # By the vehicle's place, since a dead planner says `home` late.
+        away = np.hypot(*(np.transpose(xy_m) - HOME_M).T) > HOME_WITHIN_M
+        arrived_s = times_s[away].max(initial=self.began_s)
         # A vehicle stands still without its follower, and nothing can make that time up.
-        lost_s = self._lost_s(self._first_s("returning"), home_s, ("follower", "sim"))
-        due_s = self.began_s + self.endurance_s + lost_s
-        due_s = min(
-            due_s, self.recalled_s + WAY_HOME_S + self._lost_s(self.recalled_s, home_s, NODES)
-        )
-        self.spare_s = due_s + LANDING_S - self._landed_s()
-        if (
-            late_s := max(home_s - due_s, -self.spare_s - self._lost_s(home_s, math.inf, NODES))
-        ) > 0:
+        lost_s = self._lost_s(self._first_s("returning"), arrived_s, ("follower", "sim"))
+        recall_s = WAY_HOME_S + self._lost_s(self.recalled_s, arrived_s, NODES)
+        due_s = min(self.began_s + self.endurance_s + lost_s, self.recalled_s + recall_s)
+        landing_s = LANDING_S + self._lost_s(arrived_s, self._landed_s(), NODES)
+        if (late_s := max(arrived_s, self._landed_s() - landing_s) - due_s) > 0:
             found.append(f"it was home {late_s:.1f} s late")
         if self.recalled_s > home_s and home_s < self.began_s + 0.8 * self.endurance_s:
             found.append(f"it was home after only {home_s - self.began_s:.0f} s")
