@@ -125,6 +125,13 @@ def test_the_endurance_and_home_are_those_of_the_take_off_not_of_the_wait_before
     assert 370 < now_s + update.home_in_s < 380
 
 
+def test_a_pause_in_the_climb_to_a_low_altitude_does_not_put_the_start_off():
+    scenario, station = field(altitude_m=5, endurance_s=100), Station()
+    for now_s, z in enumerate([0, 0, 2, 4, 4, 4, 4, 4]):
+        update = station.step(now_s, scenario, vehicle(now_s, 0, 0, z=z), following=False)
+    assert update.sortie.departure[:3] == (1, (0, 0, 0), True)
+
+
 @pytest.mark.parametrize("drain", [0.004, 0.006])
 def test_the_battery_brings_it_down_with_the_reserve_and_little_more(drain):
     def battery(now_s):

@@ -39,7 +39,7 @@ class Ground:
 
     def wanted_m(self, altitude_m: float) -> float:
         """Return the height to go to: if the ground is in the way, one that tests for it."""
-        below_m = min(altitude_m, self.level_m - _clearance_m(altitude_m))
+        below_m = min(altitude_m, self.level_m - clearance_m(altitude_m))
         return below_m if self.blocks(altitude_m) else altitude_m
 
     def concerns(self, altitude_m: float) -> list[str]:
@@ -61,7 +61,7 @@ class Ground:
             self._seen_m += jump_m
             if abs(gap_m := z_m - self._seen_m) < _NEAR_M:
                 self._seen_m += math.copysign(min(abs(gap_m), _DRIFT_MPS * step_s), gap_m)
-        if z_m < self._seen_m - _SINKING_SHARE * _clearance_m(altitude_m):
+        if z_m < self._seen_m - _SINKING_SHARE * clearance_m(altitude_m):
             self._seen_m = min(z_m, 0.0)
         down = z_m < min(self.level_m + _DOWN_M, self._clear_m(altitude_m))
         resting = self.cleared and down and speed_mps < _RESTING_MPS
@@ -76,8 +76,9 @@ class Ground:
         self.cleared = False
 
     def _clear_m(self, altitude_m: float) -> float:
-        return self.level_m + _clearance_m(altitude_m)
+        return self.level_m + clearance_m(altitude_m)
 
 
-def _clearance_m(altitude_m: float) -> float:
+def clearance_m(altitude_m: float) -> float:
+    """Return how far above the ground a vehicle is well clear of it."""
     return min(_CLEAR_M, altitude_m / 2)

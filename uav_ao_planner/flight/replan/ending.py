@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uav_ao_planner.flight.follow.ground import clearance_m
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.handover import VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
@@ -25,8 +26,7 @@ from uav_ao_planner.model.scenario import Scenario
 _ENDURANCE_SLACK, _BATTERY_SLACK, _LEAST_BATTERY_SLACK_S = 0.04, 0.05, 8.0
 # Stock autopilots come down at this speed, and take this much longer for the last ten metres.
 _DESCENT_MPS, _TOUCHDOWN_S = 1.5, 20.0
-# A vehicle that moves less than this between replans, this near its last stand, has not left.
-_STANDING_M, GROUND_M = 0.3, 5.0
+_STANDING_M = 0.3  # a vehicle near the ground that moves less than this between replans stands
 # A vehicle is at rest over home within these. One that the wind keeps off lands after a while.
 _OVER_HOME_M, _AT_REST_MPS, _LONGEST_WAIT_S = 3.0, 1.0, 10.0
 _LANDING_M = 5.0  # from home, within which the follower and the bridge land
@@ -63,7 +63,9 @@ class Ending:
         self._seen_m: Array | None = None
         self._assumed = False  # whether the departure is only where a route began
 
-    def observe(self, vehicle: VehicleState, idle: bool, autopilot: bool) -> None:
+    def observe(
+        self, vehicle: VehicleState, altitude_m: float, idle: bool, autopilot: bool
+    ) -> None:
         """Note where the vehicle stands, until it leaves. It is `idle` while no plan is flown.
 
         An autopilot says for itself when the vehicle leaves.
@@ -76,7 +78,7 @@ class Ending:
         if stood is None or autopilot or self._assumed:
             stood = here
         seen_m = stood.place_m if self._seen_m is None else self._seen_m
-        grounded = idle and z < stood.place_m[2] + GROUND_M
+        grounded = idle and z < stood.place_m[2] + clearance_m(altitude_m)
         if grounded and math.dist(here.place_m, seen_m) < _STANDING_M:
             stood = here._replace(place_m=(x, y, min(z, stood.place_m[2])))
         self.sortie = replace(

@@ -213,7 +213,8 @@ class Replanner:
                 SortieEvent.TAKE_OFF
             )  # whoever hears a plan may fly it
         if vehicle:
-            ending.observe(vehicle, climbing or not reports.following, reports.autopilot)
+            idle = climbing or not reports.following
+            ending.observe(vehicle, scenario.altitude_m, idle, reports.autopilot)
         ending.measure(reports.batteries, climbing)
         ending.schedule(self._now_s, scenario, options.battery_reserve, options.landing_s)
         ending.allow_for(reports.air, scenario, vehicle)

@@ -9,7 +9,7 @@ import time
 import numpy as np
 from rclpy.node import Node
 
-from uav_ao_planner.flight.replan.ending import GROUND_M
+from uav_ao_planner.flight.follow.ground import clearance_m
 from uav_ao_planner.flight.replan.replanner import Reports, Update
 from uav_ao_planner.flight.selection import RELOCATED_M, Selection
 from uav_ao_planner.flight.sortie import SortieEvent, SortieState
@@ -142,7 +142,8 @@ class Situation:
         if self._last_users and not (
             last or self.crew.sortie.departure or BRIDGE in self.crew.peers
         ):
-            high = vehicle and FOLLOWER in self.crew.peers and vehicle.position_m[2] > GROUND_M
+            clear_m = clearance_m(self.settings["altitude_m"])
+            high = vehicle and FOLLOWER in self.crew.peers and vehicle.position_m[2] > clear_m
             self._missed_departure = bool(high or self.news.following)
         return self._last_users, present
 
