@@ -274,8 +274,6 @@ class Situation:
 
     def _missing(self, last: Update | None) -> dict[str, str]:
         inputs, node, missing = self.inputs, self._node, {}
-        if not self.crew.in_charge:
-            missing["crew"] = "the vehicle's other nodes"
         if self.crew.unrestored:
             missing["settings"] = "the sortie's settings"
         if not self._clock.running:
@@ -294,4 +292,6 @@ class Situation:
         if self.settings.needs_origin and not (inputs.origin or assumed):
             topic = node.resolve_topic_name(topics.ORIGIN)
             missing["origin"] = f"an origin (the parameter, or {topic}) to place the site"
+        if not self.crew.in_charge:
+            missing["crew"] = "the vehicle's other nodes"
         return missing
