@@ -30,10 +30,10 @@ from uav_ao_planner.ros.common.parameters import Parameters
 PLANNER, FOLLOWER, BRIDGE = ROLES = ("planner", "follower", "mavlink_bridge")
 
 # All in real time, since a node can die while a simulated clock stands still.
-_BEAT_S = 0.25
+_BEAT_S, _RECENT_S = 0.25, 0.75
 _SILENCE_S = 3.0  # longer than loading the compiled solver holds a planner up
-# A new node listens this long before it acts, and longer for a peer that it expects or that DDS has
-# announced. On a busy computer discovery may need a second try, which comes after 3 s.
+# A new node listens this long before it acts, and longer for a peer that it expects, or that DDS or
+# another has announced. On a busy computer discovery may need a second try, which comes after 3 s.
 _LISTENING_S, _LONGEST_LISTENING_S = 1.0, 5.0
 
 
@@ -54,6 +54,11 @@ class Member(NamedTuple):
     in_charge: bool
     lead_s: float  # our FlightClock's time on hearing it, less its own on speaking
     news: News
+
+    @property
+    def is_recent(self) -> bool:
+        """Whether it has missed no more than a beat or two."""
+        return time.monotonic() - self.heard_s < _RECENT_S
 
     @property
     def silent(self) -> bool:
@@ -86,6 +91,7 @@ class Crew:
         self._rivals: dict[int, Member] = {}
         self._listening_since_s = math.inf
         self._settled = False
+        self._rival_rumoured_s = -math.inf  # when a peer last said that it hears one
         self._home_said_in: int | None = None  # the sortie's number, while `sortie` says home
         # Best effort: each message repeats the last, and a reliable stream stalls after a loss.
         self._records = node.create_publisher(String, topics.SORTIE_RECORD, topics.INPUT_QOS)
@@ -129,6 +135,8 @@ class Crew:
         now_s = self._clock.now_s()
         said = {"role": self._role, "born_ns": self._born_ns, "in_charge": self.in_charge}
         said |= {"time_s": now_s, "sortie": self.sortie.to_data(now_s), **self.news._asdict()}
+        heard = (role for role, peer in self.peers.items() if peer.in_charge and peer.is_recent)
+        said["hears"] = list(heard)
         said["hindrance"] = self.unrestored or self.news.hindrance
         self._records.publish(String(data=json.dumps(said, default=list)))
 
@@ -139,6 +147,7 @@ class Crew:
         if not self._settled:
             announced = self._node.count_publishers(self._records.topic_name) - 1
             all_heard = max(announced, self.expects_company) <= len(self.peers) + len(self._rivals)
+            all_heard &= bool(self._rivals) or now_s - self._rival_rumoured_s > _RECENT_S
             waited_s = now_s - self._listening_since_s
             self._settled = waited_s >= (_LISTENING_S if all_heard else _LONGEST_LISTENING_S)
             if self._settled and self._role != BRIDGE:  # both answer, so either may be dead
@@ -181,6 +190,8 @@ class Crew:
                 time.monotonic(), int(said["born_ns"]), bool(said["in_charge"]),
                 now_s - finite(said["time_s"]), _news(said),
             )  # fmt: skip
+            if self._role in said["hears"]:
+                self._rival_rumoured_s = peer.heard_s
         except MALFORMED as error:
             warning = f"dropped a malformed {topics.SORTIE_RECORD}: {error!r:.80}"
             self._node.get_logger().warning(warning, throttle_duration_sec=5.0)

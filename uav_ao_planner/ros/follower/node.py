@@ -70,6 +70,7 @@ class FollowerNode(Node):
         self._frame_id = self._settings["frame_id"]
         self._time = FlightClock(self)
         self._crew = Crew(self, FOLLOWER, self._time, self._settings, self._on_news)
+        self._crew.expects_company = self._settings["require_odom"]
         self._follower, self._inbox = Follower(), Inbox(self._time)
         self._frames = Frames(self)
         self._vehicle_frame: tuple[str, Placement] | None = None  # unless it is ours
