@@ -83,6 +83,7 @@ def test_a_plan_that_leaves_the_fence_in_flight_is_a_warning(rig):
 
 
 def test_the_planner_gets_what_all_the_fences_share_and_the_zones(rig):
+    pytest.importorskip("shapely", reason="needs pip install '.[shapes]'")
     fence(rig, radius_m=90.0, ceiling_m=40.0, fence=ELL_M, keep_out=[(-15, 45, 8), TRIANGLE_M])
     rig.bridge.course = course((0, 0), altitude_m=28.5)
     assert rig.bridge.limits_for_planner() is None

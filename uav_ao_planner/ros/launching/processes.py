@@ -16,7 +16,7 @@ from uav_ao_planner.ros.launching import arguments, parameters
 from uav_ao_planner.ros.launching.arguments import GAZEBO_COMMANDS
 
 PACKAGE = "uav_ao_planner"
-# With a vehicle, unless margin_m is set: in calm air PX4 strays 4 m from its plan, ArduCopter 1 m.
+# With a vehicle, unless margin_m is set: it covers how far an autopilot strays in calm air.
 VEHICLE_MARGIN_M = 5.0
 # With a vehicle. Not the simulator: a new one would be another vehicle, back on the ground.
 _RESPAWNED = ("planner", "follower", "mavlink_bridge")
