@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+_CLEAR_M = 5.0  # or half of a lower altitude
+
 
 class SortieState(enum.IntEnum):
     """How far a sortie has come."""
@@ -199,6 +201,11 @@ def finite(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{value} is not finite")
     return float(value)
+
+
+def clearance_m(altitude_m: float) -> float:
+    """Return how far above the ground a vehicle has left it, and is well clear."""
+    return min(_CLEAR_M, altitude_m / 2)
 
 
 def _progress(sortie: Sortie) -> tuple[int, int, int, int]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from uav_ao_planner.flight.follow.motion import Odometry
+from uav_ao_planner.flight.sortie import clearance_m
 
-_CLEAR_M = 5.0  # or half of a lower altitude
 # Odometry cannot tell standing from hovering, but only a vehicle in the air can sink by most of
-# that clearance. The estimate of one that stands dips too, by a metre or two in its own downwash.
+# its clearance. The estimate of one that stands dips too, by a metre or two in its own downwash.
 _SINKING_SHARE = 0.8
 _DOWN_M = 1.0
 _PLACED_M = 0.01  # only a simulator's vehicle is first seen this exactly at the altitude
@@ -77,8 +77,3 @@ class Ground:
 
     def _clear_m(self, altitude_m: float) -> float:
         return self.level_m + clearance_m(altitude_m)
-
-
-def clearance_m(altitude_m: float) -> float:
-    """Return how far above the ground a vehicle is well clear of it."""
-    return min(_CLEAR_M, altitude_m / 2)

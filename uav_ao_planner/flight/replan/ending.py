@@ -11,11 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_ao_planner.flight.follow.ground import clearance_m
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.handover import VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
-from uav_ao_planner.flight.sortie import Departure, Due, Reason, Sortie, SortieEvent, SortieState
+from uav_ao_planner.flight.sortie import (
+    Departure,
+    Due,
+    Reason,
+    Sortie,
+    SortieEvent,
+    SortieState,
+    clearance_m,
+)
 from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array

@@ -9,10 +9,9 @@ import time
 import numpy as np
 from rclpy.node import Node
 
-from uav_ao_planner.flight.follow.ground import clearance_m
 from uav_ao_planner.flight.replan.replanner import Reports, Update
 from uav_ao_planner.flight.selection import RELOCATED_M, Selection
-from uav_ao_planner.flight.sortie import SortieEvent, SortieState
+from uav_ao_planner.flight.sortie import SortieEvent, SortieState, clearance_m
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
