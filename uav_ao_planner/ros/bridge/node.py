@@ -200,7 +200,7 @@ class MavlinkBridgeNode(Node):
         if bridge.battery_is_low:
             sortie = sortie.after(SortieEvent.RECALL, Reason.BATTERY)
         sortie = dataclasses.replace(sortie, auto_engage_spent=not bridge.auto_engage)
-        idle = "the bridge does not have control; call engage" * (not bridge.engaged)
+        idle = "" if bridge.engaged else "the bridge does not have control; call engage"
         self._crew.news = News(air=bridge.air, hindrance=idle)
         self._crew.record(sortie)
 
@@ -235,12 +235,10 @@ class MavlinkBridgeNode(Node):
         if telemetry.connected(time_s):
             values["autopilot"] = telemetry.autopilot.name if telemetry.autopilot else "unsupported"
             values |= {"mode": telemetry.mode_name, "armed": str(telemetry.armed).lower()}
+        if concerns:
+            level = max(level, DiagnosticStatus.ERROR if errors else DiagnosticStatus.WARN)
         report = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR
-            if errors
-            else max(level, DiagnosticStatus.WARN)
-            if concerns
-            else level,
+            level=level,
             name=self.get_fully_qualified_name(),
             hardware_id=str(self._settings["mavlink_url"]),
             message="; ".join([text, *concerns]),
