@@ -1,5 +1,6 @@
 """What the bridge reads from each autopilot before a flight, and what it refuses."""
 
+import math
 import struct
 
 import numpy as np
@@ -106,7 +107,7 @@ def test_the_planner_gets_what_all_the_fences_share_and_the_zones(rig):
         "max_accel_mps2": 3 if is_px4 else 2.5,
         "climb_speed_mps": 3 if is_px4 else 2.5,
         "descent_speed_mps": 1.5,
-        "landing_s": 34 if is_px4 else 40,
+        "landing_s": math.ceil(18.5 / 1.5 + 10 / (0.7 if is_px4 else 0.5) + 6),  # 28.5 m, disarming
     }
 
 

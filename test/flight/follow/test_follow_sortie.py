@@ -361,3 +361,16 @@ def test_a_landing_by_hand_is_noticed():
         bool(coast(rig, TICK_S, (0, 0, 0))) and rig.follower.ground.touched_down for _ in range(100)
     ]
     assert any(landed) and not any(landed[:50])
+
+
+@pytest.mark.parametrize("is_over", [False, True])
+def test_a_vehicle_that_is_next_heard_on_the_ground_is_not_drawn_to_the_old_setpoint(is_over):
+    rig = Rig((3, 0, 0))
+    rig.accept(route_of(rig.time_s, [(3, 0)] * 4, altitude_m=5))
+    rig.run(8)
+    rig.run(3, odometry=False)
+    rig.position_m, rig.follower.sortie_is_over = np.zeros(3), is_over
+    places_m = positions_m(rig.run(1, stuck=True))
+    assert np.abs(places_m[:, :2]).max() < 0.01
+    assert places_m[0, 2] < 0.01
+    assert (places_m[-1, 2] <= 0) == is_over

@@ -227,8 +227,10 @@ def test_a_new_planner_sets_again_what_was_set_or_says_why_it_cannot(tmp_path):
             "planner", **LIMITS, origin=[0.0, 10.0], env={"UAV_AO_NO_NUMBA": "1"}
         )
         assert planner.says("cannot restore")["level"] == DiagnosticStatus.ERROR
-        graph.spin_for(1)
-        assert "cannot restore" in graph.call(Trigger, "return_home").message
+        # The follower answers too, and speaks for the new planner once that has taken charge.
+        graph.wait_for(
+            lambda: "cannot restore" in graph.call(Trigger, "return_home").message, "the hindrance"
+        )
         fence.write_text(text)
         assert "a fence of 3 corners" in planner.says("returning home (request)")["airspace"]
         assert "restarted" not in planner.process.output

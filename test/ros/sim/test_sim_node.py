@@ -47,6 +47,23 @@ def test_an_empty_battery_lands_it_whatever_the_setpoints_say(tmp_path):
         assert any(0 < share < 1 for share in left)
 
 
+def test_a_new_one_does_not_leap_at_a_setpoint_that_was_meant_for_the_last(tmp_path):
+    with Graph(tmp_path) as graph:
+        odometry = graph.record(Odometry, topics.ODOM)
+        setpoints = graph.publisher(MultiDOFJointTrajectory, topics.SETPOINT)
+        graph.start("sim")
+        graph.wait_for(lambda: odometry and setpoints.get_subscription_count(), "the simulator")
+        began_s = stamp_s(odometry[-1].header.stamp)
+        message = setpoint_message(HOVER, Header(frame_id="map"))
+        graph.wait_for(
+            lambda: odometry[-1].pose.pose.position.z > 0.05,
+            "the take-off",
+            each=lambda: setpoints.publish(message),
+            period_s=0.02,
+        )
+        assert stamp_s(odometry[-1].header.stamp) - began_s > 1
+
+
 def test_its_clock_waits_for_each_setpoint(tmp_path):
     with Graph(tmp_path) as graph:
         odometry = graph.record(Odometry, topics.ODOM, 100)

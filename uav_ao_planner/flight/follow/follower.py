@@ -161,6 +161,8 @@ class Follower:
             setpoint = first
         else:
             return None
+        if self.phase is Phase.STOPPED and self._watch.fresh and not self.ground.cleared:
+            setpoint = _at_vehicle(self._watch.fresh, before_s)  # it came down while unseen
         self.phase = self._next_phase(setpoint)
         while self._inbox and self._take(self._inbox[0], setpoint, before_s):
             self._inbox.popleft()

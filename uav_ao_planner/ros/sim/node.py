@@ -50,6 +50,8 @@ OPTIONS = [
 
 _TICK_S = 0.04
 _SETPOINT_TIMEOUT_S = 0.5  # as the MAVLink bridge has it
+# Setpoints that begin far from a standing vehicle may be for another, until ours has been heard.
+_NEAR_M, _HESITATION_S = 1.0, 1.0
 _MAX_CATCH_UP_S = 1.0
 _POLL_S = 0.05
 _BATTERY_PERIOD_S = 0.5
@@ -67,7 +69,7 @@ class SimNode(Node):
         self._owns_clock = bool(self.get_parameter("use_sim_time").value)
         self._time_s = 0.0 if self._owns_clock else time.monotonic()
         self._setpoint: Setpoint | None = None
-        self._setpoint_time_s = self._heard_s = self._time_s
+        self._setpoint_time_s = self._heard_s = self._stands_until_s = self._time_s
         self._hold_m = self._vehicle.position_m
         self._battery_sent_s = -math.inf
         self._flat = False
@@ -125,11 +127,13 @@ class SimNode(Node):
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
         try:
             check_frame(topics.SETPOINT, message.header, self._settings["frame_id"])
-            self._setpoint = read_setpoint(message)
+            setpoint = read_setpoint(message)
         except InputError as error:
             self.get_logger().warning(f"dropped {error}", throttle_duration_sec=5.0)
             return
-        self._heard_s = self._time_s
+        if not self._setpoint and math.dist(setpoint.position_m, self._hold_m) > _NEAR_M:
+            self._stands_until_s = self._time_s + _HESITATION_S
+        self._setpoint, self._heard_s = setpoint, self._time_s
         self._setpoint_time_s = time.monotonic()
         if self._owns_clock:
             self._setpoint_time_s = stamp_s(message.header.stamp)
@@ -173,7 +177,8 @@ class SimNode(Node):
             self.get_logger().warning("setpoints have stopped: holding position")
             self._setpoint = setpoint = None
             self._hold_m = vehicle.position_m
-        if vehicle.on_ground and (setpoint is None or setpoint.position_m[2] <= 0):
+        lifts = setpoint and setpoint.position_m[2] > 0 and self._time_s >= self._stands_until_s
+        if vehicle.on_ground and not lifts:
             vehicle.idle(duration_s)
         elif setpoint is not None:
             position_m, velocity_mps, accel_mps2, yaw_rad = setpoint
