@@ -29,7 +29,7 @@ FEATURES = {
     "plot": ["matplotlib"],
     "progress": ["tqdm"],
     "sim": ["rotorpy>=3.0"],
-    "mavlink": ["pymavlink", "pyserial"],
+    "mavlink": ["pymavlink", "pyserial", "shapely>=2.0"],
     "bench": ["cvxpy", "clarabel", "casadi", "matplotlib", "tqdm"],
 }
 EVERY_FEATURE = sorted({library for libraries in FEATURES.values() for library in libraries})

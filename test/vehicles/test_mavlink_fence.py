@@ -2,6 +2,7 @@
 
 import struct
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -127,8 +128,9 @@ def test_of_two_concave_fences_the_planner_gets_the_shared_piece_with_home(rig):
     assert area_m2(fence_m) == pytest.approx(50 * 40, rel=1e-3)
 
 
-def test_without_shapely_it_gets_a_disc_inside_both_and_the_pilot_is_told(rig, monkeypatch):
-    monkeypatch.setitem(sys.modules, "shapely", None)
+@pytest.mark.parametrize("old", [None, SimpleNamespace(__version__="1.8.0")])
+def test_without_shapely_2_it_gets_a_disc_inside_both_and_the_pilot_is_told(rig, monkeypatch, old):
+    monkeypatch.setitem(sys.modules, "shapely", old)
     set_inclusions(rig, CLAMP_M, CUP_M)
     rig.run(3)
     assert "cut down to 20 m about home" in cautions(rig) and ".[shapes]" in cautions(rig)

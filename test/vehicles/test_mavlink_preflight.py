@@ -118,13 +118,15 @@ def test_a_fence_about_home_waits_for_home(rig):
     assert rig.bridge.limits_for_planner() is None
 
 
-def test_a_fence_that_cannot_be_read_is_a_caution(rig):
+def test_a_fence_that_cannot_be_read_is_a_caution_and_in_flight_a_warning(rig):
     rig.copter.ignores = {"MISSION_REQUEST_LIST"}
     rig.run(1.5)
     assert "still reading" in rig.status.detail
     rig.run(2)
     assert rig.status == READY
     assert "did not send its fence" in rig.bridge.cautions(rig.time_s)[0]
+    rig.fly(velocity_mps=(0, 0, 0))
+    assert "did not send its fence" in rig.concerns[0]
 
 
 def test_what_a_lost_link_would_do_is_said_before_the_flight_only(rig):

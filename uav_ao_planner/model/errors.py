@@ -33,7 +33,10 @@ class InfeasibleError(PlannerError):
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or say which extra brings it."""
     try:
-        return importlib.import_module(module)
+        library = importlib.import_module(module)
+        if module == "shapely" and library.__version__.startswith("1."):  # Ubuntu 22.04's
+            raise ImportError(f"version 2, not {library.__version__}")
+        return library
     except ImportError as error:
         raise MissingExtraError(
             f"{purpose} needs {module.partition('.')[0]} ({error}); "

@@ -7,9 +7,11 @@ import math
 from uav_ao_planner.flight.follow.motion import Odometry
 from uav_ao_planner.flight.sortie import clearance_m
 
-# Odometry cannot tell standing from hovering, but only a vehicle in the air can sink by most of
-# its clearance. The estimate of one that stands dips too, by a metre or two in its own downwash.
-_SINKING_SHARE = 0.8
+# Odometry cannot tell standing from hovering, but only a vehicle in the air can sink this far.
+# The estimate of one that stands dips too, by a metre or two in its own downwash.
+_SUNK_M = 3.0
+_SOUNDING_M = 4.0  # how far the setpoint leads down to find out
+_LOWEST_M = 2.0  # the z that it stays above, in case the ground is at zero after all
 _DOWN_M = 1.0
 _PLACED_M = 0.01  # only a simulator's vehicle is first seen this exactly at the altitude
 _MOVING_MPS, _RESTING_MPS = 1.0, 0.2
@@ -39,8 +41,10 @@ class Ground:
 
     def wanted_m(self, altitude_m: float) -> float:
         """Return the height to go to: if the ground is in the way, one that tests for it."""
-        below_m = min(altitude_m, self.level_m - clearance_m(altitude_m))
-        return below_m if self.blocks(altitude_m) else altitude_m
+        if not self.blocks(altitude_m):
+            return altitude_m
+        below_m = self.level_m - _SOUNDING_M
+        return min(altitude_m, below_m if below_m >= _LOWEST_M else self.level_m)
 
     def concerns(self, altitude_m: float) -> list[str]:
         """Return how the ground lessens the height of the flight."""
@@ -48,7 +52,8 @@ class Ground:
             return []
         stood = f"the vehicle stood at z = {self.level_m:.0f} m, so altitude_m is"
         if self.blocks(altitude_m):
-            return [f"{stood} not well clear of the ground; it does not take off"]
+            remedy = "raise altitude_m, or if it is hovering, land it"
+            return [f"{stood} not well clear of the ground, and it does not take off: {remedy}"]
         return [f"{stood} only {altitude_m - self.level_m:.0f} m above that ground"]
 
     def observe(self, vehicle: Odometry, jump_m: float, altitude_m: float, step_s: float) -> None:
@@ -61,7 +66,7 @@ class Ground:
             self._seen_m += jump_m
             if abs(gap_m := z_m - self._seen_m) < _NEAR_M:
                 self._seen_m += math.copysign(min(abs(gap_m), _DRIFT_MPS * step_s), gap_m)
-        if z_m < self._seen_m - _SINKING_SHARE * clearance_m(altitude_m):
+        if z_m < self._seen_m - _SUNK_M:
             self._seen_m = min(z_m, 0.0)
         down = z_m < min(self.level_m + _DOWN_M, self._clear_m(altitude_m))
         resting = self.cleared and down and speed_mps < _RESTING_MPS

@@ -35,6 +35,7 @@ _SILENCE_S = 3.0  # longer than loading the compiled solver holds a planner up
 # A new node listens this long before it acts, and longer for a peer that it expects, or that DDS or
 # another has announced. On a busy computer discovery may need a second try, which comes after 3 s.
 _LISTENING_S, _LONGEST_LISTENING_S = 1.0, 5.0
+_RETRY_S = 1.0  # of settings that could not be restored, which may name large files
 
 
 class News(NamedTuple):
@@ -90,6 +91,7 @@ class Crew:
         self._born_ns = time.monotonic_ns()
         self._rivals: dict[int, Member] = {}
         self._listening_since_s = math.inf
+        self._retry_s = -math.inf
         self._settled = False
         self._rival_rumoured_s = -math.inf  # when a peer last said that it hears one
         self._home_said_in: int | None = None  # the sortie's number, while `sortie` says home
@@ -166,6 +168,8 @@ class Crew:
 
     def _restore(self) -> None:
         """Set again what was set on this node's predecessor."""
+        if time.monotonic() < self._retry_s:
+            return
         lacking = {}
         for key, change in self.sortie.settings.items():
             role, _, name = key.partition("/")
@@ -173,7 +177,9 @@ class Crew:
                 lacking[name] = change.value
         names, fault = ", ".join(lacking), self._parameters.restore(lacking) if lacking else ""
         self.unrestored = fault and f"cannot restore {names}, set in this sortie: {fault}"
-        if lacking and not fault:
+        if fault:
+            self._retry_s = time.monotonic() + _RETRY_S
+        elif lacking:
             self._node.get_logger().info(f"restored, as set in this sortie: {names}")
 
     def _hear_word(self, message: String) -> None:

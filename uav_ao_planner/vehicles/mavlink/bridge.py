@@ -211,8 +211,10 @@ class Bridge:
         if self.engaged:
             if not telemetry.located(time_s):
                 found.append("the autopilot has stopped sending its position")
-            if conflict := self._conflict(survey):
+            if conflict := survey.geofence.fault or self._conflict(survey):
                 found.append(conflict)
+            if survey.fence.unread:
+                found.append(preflight.FENCE_UNREAD)
             landing = self._engagement.landing if self._engagement else None
             if landing and (overdue := landing.concern(time_s)):
                 found.append(overdue)

@@ -14,6 +14,7 @@ from uav_ao_planner.vehicles.mavlink.stream import Bounds
 from uav_ao_planner.vehicles.mavlink.survey import Survey
 
 BOUND_KEYS = ("max_speed_mps", "max_accel_mps2", "climb_speed_mps", "descent_speed_mps")
+FENCE_UNREAD = "the autopilot did not send its fence, so the plan is not checked against it"
 # No vehicle tracks better than this, even in calm air.
 CLEARANCE_M = 1.5
 _HEADROOM_M = 1.0
@@ -76,7 +77,7 @@ def cautions(survey: Survey, bounds: Bounds) -> list[str]:
     parameters, geofence = survey.parameters, survey.geofence
     found = [geofence.fault] if geofence.fault else list(geofence.doubts)
     if survey.fence.unread:
-        found.append("the autopilot did not send its fence, so the plan is not checked against it")
+        found.append(FENCE_UNREAD)
     if survey.autopilot is PX4:
         if action := _PX4_WITHOUT_SETPOINTS.get(int(parameters.value("silence_action", -1))):
             found.append(f"if the link is lost, PX4 {action} (COM_OBL_RC_ACT)")
