@@ -49,6 +49,20 @@ def graph(tmp_path):
         yield graph
 
 
+HANGS = f"""
+import atexit, threading, uav_ao_planner.ros.common.process as p
+p._LONGEST_EXIT_S = 1
+atexit.register(threading.Event().wait)
+{ENTRY}
+"""
+
+
+def test_a_node_that_hangs_as_it_exits_is_ended(graph):
+    follower = graph.run([sys.executable, "-c", HANGS, "follower"], "follower")
+    graph.wait_for(lambda: "waiting for a plan" in follower.output, "the follower")
+    assert follower.stop() == -signal.SIGALRM
+
+
 def test_a_missing_params_file_is_named(graph):
     planner = graph.start("planner", "--params-file", "absent.yaml")
     assert planner.wait() == 2

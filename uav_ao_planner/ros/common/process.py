@@ -30,7 +30,9 @@ EXECUTABLES = {
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _STOP_POLL_S = 0.1
+_LONGEST_EXIT_S = 20  # a launch that has died is no longer there to kill a node that hangs
 _signals_seen: list[int] = []
+_at_first_signal: list[Callable[[], object]] = []
 
 # The params files and `-p` rules of this process's node, which `run_node` keeps from ROS's reader.
 parameter_sources: list[list[params_files.Section]] = []
@@ -44,7 +46,13 @@ def catch_stop_signals() -> None:
     """
     for number in _STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda received, _frame: _signals_seen.append(received))
+            signal.signal(number, _note_signal)
+
+
+def _note_signal(number: int, _frame: object) -> None:
+    _signals_seen.append(number)
+    while _at_first_signal:
+        _at_first_signal.pop()()
 
 
 def stop_requested() -> bool:
@@ -117,6 +125,7 @@ def run_node(
 
 def run_executable() -> int:
     """Run the node named by the first argument; lib/uav_ao_planner/* all come through here."""
+    _at_first_signal.append(lambda: signal.alarm(_LONGEST_EXIT_S))  # which ends the process
     catch_stop_signals()
     try:
         if len(sys.argv) < 2 or sys.argv[1] not in EXECUTABLES:
