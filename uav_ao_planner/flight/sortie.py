@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+DRIFT_MPS = 0.02  # of the height estimate of a vehicle that stands
 _CLEAR_M = 5.0  # or half of a lower altitude
 
 

@@ -125,11 +125,28 @@ def test_the_endurance_and_home_are_those_of_the_take_off_not_of_the_wait_before
     assert 370 < now_s + update.home_in_s < 380
 
 
-def test_a_pause_in_the_climb_to_a_low_altitude_does_not_put_the_start_off():
+@pytest.mark.parametrize("pause_m", [1, 2, 4])
+def test_a_pause_in_the_climb_to_a_low_altitude_does_not_put_the_start_off(pause_m):
     scenario, station = field(altitude_m=5, endurance_s=100), Station()
-    for now_s, z in enumerate([0, 0, 2, 4, 4, 4, 4, 4]):
+    for now_s, z in enumerate([0, 0, *[pause_m] * 15, 5]):
         update = station.step(now_s, scenario, vehicle(now_s, 0, 0, z=z), following=False)
     assert update.sortie.departure[:3] == (1, (0, 0, 0), True)
+
+
+def test_a_height_that_drifts_on_the_ground_is_no_take_off():
+    scenario, station = field(endurance_s=100), Station()
+    for now_s in range(0, 601, 10):
+        state = vehicle(now_s, 0, 0, z=now_s / 100)
+        update = station.step(now_s, scenario, state, following=False)
+    assert update.sortie.departure[:3] == (600, (0, 0, 6), False)
+
+
+def test_a_recall_in_the_climb_does_not_wait_for_the_end_of_a_lap_that_never_began():
+    station, scenario = Station(), field(endurance_s=40)
+    assert station.step(0, scenario, vehicle(0, *HOME, z=0)).home_in_s > 30
+    for now_s in (0.1, 1, 2, 3):
+        update = station.step(now_s, scenario, vehicle(now_s, *HOME), return_home=True)
+    assert update.sortie.is_over
 
 
 @pytest.mark.parametrize("drain", [0.004, 0.006])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from uav_ao_planner.flight.follow.motion import Odometry
-from uav_ao_planner.flight.sortie import clearance_m
+from uav_ao_planner.flight.sortie import DRIFT_MPS, clearance_m
 
 # Odometry cannot tell standing from hovering, but only a vehicle in the air can sink this far.
 # The estimate of one that stands dips too, by a metre or two in its own downwash.
@@ -15,7 +15,6 @@ _LOWEST_M = 2.0  # the z that it stays above, in case the ground is at zero afte
 _DOWN_M = 1.0
 _PLACED_M = 0.01  # only a simulator's vehicle is first seen this exactly at the altitude
 _MOVING_MPS, _RESTING_MPS = 1.0, 0.2
-_DRIFT_MPS = 0.02  # of the height estimate of a vehicle that stands
 _NEAR_M, _RESTING_S = 0.5, 3.0
 _HIGH_GROUND_M = 2.0  # less than this off the plan's height is no more than a barometer's error
 
@@ -65,7 +64,7 @@ class Ground:
         elif not self.cleared:
             self._seen_m += jump_m
             if abs(gap_m := z_m - self._seen_m) < _NEAR_M:
-                self._seen_m += math.copysign(min(abs(gap_m), _DRIFT_MPS * step_s), gap_m)
+                self._seen_m += math.copysign(min(abs(gap_m), DRIFT_MPS * step_s), gap_m)
         if z_m < self._seen_m - _SUNK_M:
             self._seen_m = min(z_m, 0.0)
         down = z_m < min(self.level_m + _DOWN_M, self._clear_m(altitude_m))

@@ -15,6 +15,7 @@ from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.handover import VehicleState
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
 from uav_ao_planner.flight.sortie import (
+    DRIFT_MPS,
     Departure,
     Due,
     Reason,
@@ -87,7 +88,11 @@ class Ending:
         seen_m = stood.place_m if self._seen_m is None else self._seen_m
         grounded = idle and z < stood.place_m[2] + clearance_m(altitude_m)
         if grounded and math.dist(here.place_m, seen_m) < _STANDING_M:
-            stood = here._replace(place_m=(x, y, min(z, stood.place_m[2])))
+            ground_m = min(z, stood.place_m[2] + DRIFT_MPS * (here.time_s - stood.time_s))
+            if z - ground_m < _STANDING_M:
+                stood = here._replace(place_m=(x, y, ground_m))
+            else:  # it hovers low, or has been carried higher
+                stood = here._replace(time_s=stood.time_s, place_m=(x, y, stood.place_m[2]))
         self.sortie = replace(
             self.sortie, departure=stood._replace(left=not (grounded or autopilot))
         )
@@ -189,7 +194,7 @@ class Ending:
         self.sortie = sortie
         if not homing:
             self._arrival_s = math.inf
-        elif route.lead_in_slots or self._arrival_s == math.inf:
+        elif route.lead_in_slots or arrival_s(route) < self._arrival_s:
             self._arrival_s = arrival_s(route)
 
     def _by_endurance(self, now_s: float, scenario: Scenario) -> Deadline | None:
