@@ -317,12 +317,12 @@ def test_a_vehicle_found_hovering_shows_it_by_sinking_and_then_flies(height_m):
     assert heights_m(commands).min() > min(height_m, ALTITUDE_M) - 5.1
 
 
-@pytest.mark.parametrize(("altitude_m", "height_m"), [(5, 2.6), (8, 4.5), (10, 5.5), (10, 6.1)])
+@pytest.mark.parametrize(("altitude_m", "height_m"), [(5, 2.6), (8, 4.5), (10, 6.9), (10, 7.1)])
 def test_a_low_hover_is_never_led_down_to_the_ground(altitude_m, height_m):
     rig = Rig((0, 0, height_m))
     rig.accept(shuttle(125.0, altitude_m=altitude_m))
     assert heights_m(fly_over_ground(rig, 30, 0.0)).min() > 2
-    assert rig.follower.following if height_m > 6 else "land it" in rig.follower.concerns()[0]
+    assert rig.follower.following if height_m > 7 else "land it" in rig.follower.concerns()[0]
 
 
 @pytest.mark.parametrize("altitude_m", [3, 4, 5, ALTITUDE_M])
@@ -330,8 +330,8 @@ def test_a_dip_in_the_estimate_of_a_vehicle_that_stands_is_not_taken_for_flight(
     rig = Rig((0, 0, ground_m := altitude_m - 0.5))
     rig.accept(shuttle(101.0, altitude_m=altitude_m))
     fly_over_ground(rig, 5, ground_m)
-    coast(rig, 2.2, (0, 0, -1))
-    coast(rig, 2.2, (0, 0, 1))
+    coast(rig, 3.6, (0, 0, -1))
+    coast(rig, 3.6, (0, 0, 1))
     assert not positions_m(fly_over_ground(rig, 20, ground_m))[:, :2].any()
 
 

@@ -9,8 +9,8 @@ from uav_ao_planner.flight.sortie import DRIFT_MPS, clearance_m
 
 # Odometry cannot tell standing from hovering, but only a vehicle in the air can sink this far.
 # The estimate of one that stands dips too, by a metre or two in its own downwash.
-_SUNK_M = 3.0
-_SOUNDING_M = 4.0  # how far the setpoint leads down to find out
+_SUNK_M = 4.0
+_SOUNDING_M = 5.0  # how far the setpoint leads down to find out
 _LOWEST_M = 2.0  # the z that it stays above, in case the ground is at zero after all
 _DOWN_M = 1.0
 _PLACED_M = 0.01  # only a simulator's vehicle is first seen this exactly at the altitude

@@ -183,7 +183,7 @@ class MavlinkBridgeNode(Node):
         bridge.is_home = crew.is_over
         if bridge.auto_engage and crew.sortie.auto_engage_spent:
             bridge.auto_engage = False
-            self.get_logger().warning("auto_engage does not count after a restart; call engage")
+            self.get_logger().warning("auto_engage is spent, or was off before; call engage")
         planner = crew.peers.get(PLANNER)
         bridge.bar = "; ".join(crew.errors()) or (planner.news.bar if planner else "")
         if bridge.battery_is_low:

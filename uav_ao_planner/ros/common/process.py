@@ -32,7 +32,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _STOP_POLL_S = 0.1
 _LONGEST_EXIT_S = 20  # a launch that has died is no longer there to kill a node that hangs
 _signals_seen: list[int] = []
-_at_first_signal: list[Callable[[], object]] = []
+_before_exit: list[Callable[[], object]] = []
 
 # The params files and `-p` rules of this process's node, which `run_node` keeps from ROS's reader.
 parameter_sources: list[list[params_files.Section]] = []
@@ -51,8 +51,12 @@ def catch_stop_signals() -> None:
 
 def _note_signal(number: int, _frame: object) -> None:
     _signals_seen.append(number)
-    while _at_first_signal:
-        _at_first_signal.pop()()
+    _begin_exit()
+
+
+def _begin_exit() -> None:
+    while _before_exit:
+        _before_exit.pop()()
 
 
 def stop_requested() -> bool:
@@ -112,6 +116,7 @@ def run_node(
             try:
                 (spin or _spin_until_stopped)(node)
             finally:
+                _begin_exit()
                 node.destroy_node()
     except InputError as error:
         return _refuse(error)
@@ -125,7 +130,7 @@ def run_node(
 
 def run_executable() -> int:
     """Run the node named by the first argument; lib/uav_ao_planner/* all come through here."""
-    _at_first_signal.append(lambda: signal.alarm(_LONGEST_EXIT_S))  # which ends the process
+    _before_exit.append(lambda: signal.alarm(_LONGEST_EXIT_S))  # which ends the process
     catch_stop_signals()
     try:
         if len(sys.argv) < 2 or sys.argv[1] not in EXECUTABLES:
