@@ -19,7 +19,7 @@ from support.replanning import (
 
 from uav_ao_planner.flight.replan.battery import Battery, Gauge
 from uav_ao_planner.flight.replan.homing import way_home
-from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions
+from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions, Reports
 from uav_ao_planner.flight.simulate.simulation import simulate
 from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.errors import InfeasibleError
@@ -261,6 +261,19 @@ def test_a_new_replanner_with_the_record_ends_the_same_sortie(keys, restart_s):
         states.append(update.sortie.state)
     assert states == sorted(states) and update.sortie.is_over and len(states) > 125
     assert (update.route.positions_m[-1] == HOME).all()
+
+
+def test_a_new_replanner_lets_a_turn_at_the_fence_end_but_does_not_wait_for_long():
+    scenario, options = field(fence=SQUARE), ReplanOptions(margin_s=1)
+    reports = Reports(sortie=Station().step(0, scenario, vehicle(0, *HOME)).sortie)
+
+    def takes_over(replanner, now_s, east_mps):
+        state = vehicle(now_s, 390, 0, east_mps, 0)
+        return replanner.commit(replanner.replan(now_s, scenario, state, options, reports), now_s)
+
+    turns, does_not = Replanner(), Replanner()
+    assert [takes_over(turns, *state) for state in ((10, 6), (11, 0))] == [False, True]
+    assert [takes_over(does_not, now_s, 6) for now_s in (10, 12, 14)] == [False, False, True]
 
 
 def test_each_battery_has_its_own_drain_and_the_first_to_run_out_counts():

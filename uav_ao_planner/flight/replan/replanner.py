@@ -43,6 +43,9 @@ _STANDING_MPS = 0.5
 _STRAY_M, _STRAY_SPEED = 5.0, 0.25
 # After a longer gap between replans, the account of the flight starts afresh.
 _LONGEST_GAP_LAPS = 4
+# A new replanner cannot see the turn that its predecessor's route is about to make, and has to
+# assume a straight line. Where that leaves the limits, the old route is given this long to turn.
+_LONGEST_TURN_S = 3.0
 
 
 class Restart(enum.Enum):
@@ -108,7 +111,8 @@ class Replanner:
         self._timeline: Timeline | None = None
         self._last: Update | None = None
         self._proposed: Update | None = None
-        self._now_s = -math.inf
+        self._now_s, self._began_s = -math.inf, math.inf
+        self._awaits_turn = False
         self._margin_s = self._needed_margin_s = 0.0
         self._reached_altitude_m: float | None = None
         self._pace, self._listener = Pace(), Listener()
@@ -130,7 +134,7 @@ class Replanner:
             vehicle = None
         ending = self._ending
         ending.sortie = ending.sortie.joined(reports.sortie or ending.sortie)
-        self._now_s, self._proposed = now_s, None
+        self._now_s, self._began_s, self._proposed = now_s, min(self._began_s, now_s), None
         self._margin_s = max(options.margin_s, self._needed_margin_s)
         timeline = self._timeline
         error_m = timeline.tracking_error_m(vehicle) if vehicle and timeline else None
@@ -159,6 +163,8 @@ class Replanner:
         if draft.handover is not handover:
             restart = Restart.NEW_LIMITS
         outside = draft.excused
+        under_way = not last and reports.following and reports.sortie and reports.sortie.has_left
+        self._awaits_turn = bool(under_way and outside and now_s < self._began_s + _LONGEST_TURN_S)
         if vehicle:
             slack = () if restart else (_STRAY_M, _STRAY_SPEED)
             outside += limits_outside(scenario, vehicle.coasted_to(vehicle.time_s), *slack)
@@ -175,8 +181,8 @@ class Replanner:
         return self._proposed
 
     def commit(self, update: Update, now_s: float) -> bool:
-        """Adopt the latest update, unless it is now too late for the vehicle to turn onto it."""
-        if update is not self._proposed:
+        """Adopt the latest update, unless the vehicle cannot now turn onto it."""
+        if update is not self._proposed or self._awaits_turn:
             return False
         self._proposed, route = None, update.route
         # A leap of a simulated clock looks like a slow solve, so the margin grows only in steps.
