@@ -63,6 +63,11 @@ def test_a_node_that_hangs_as_it_exits_is_ended(graph):
     assert follower.stop() == -signal.SIGALRM
 
 
+def test_so_is_one_that_hangs_after_refusing_a_setting(graph):
+    command = [sys.executable, "-c", HANGS, "follower", "--ros-args", "-p", "frame_id:=5"]
+    assert graph.run(command, "follower").wait() == -signal.SIGALRM
+
+
 def test_a_missing_params_file_is_named(graph):
     planner = graph.start("planner", "--params-file", "absent.yaml")
     assert planner.wait() == 2

@@ -263,17 +263,26 @@ def test_a_new_replanner_with_the_record_ends_the_same_sortie(keys, restart_s):
     assert (update.route.positions_m[-1] == HOME).all()
 
 
-def test_a_new_replanner_lets_a_turn_at_the_fence_end_but_does_not_wait_for_long():
+def takes_over(replanner, now_s, x_m, east_mps, **reported):
     scenario, options = field(fence=SQUARE), ReplanOptions(margin_s=1)
-    reports = Reports(sortie=Station().step(0, scenario, vehicle(0, *HOME)).sortie)
+    sortie = Station().step(0, scenario, vehicle(0, *HOME)).sortie
+    state, reports = vehicle(now_s, x_m, 0, east_mps, 0), Reports(**{"sortie": sortie} | reported)
+    return replanner.commit(replanner.replan(now_s, scenario, state, options, reports), now_s)
 
-    def takes_over(replanner, now_s, east_mps):
-        state = vehicle(now_s, 390, 0, east_mps, 0)
-        return replanner.commit(replanner.replan(now_s, scenario, state, options, reports), now_s)
 
+def test_a_new_replanner_lets_a_turn_at_the_fence_end_but_does_not_wait_for_long():
     turns, does_not = Replanner(), Replanner()
-    assert [takes_over(turns, *state) for state in ((10, 6), (11, 0))] == [False, True]
-    assert [takes_over(does_not, now_s, 6) for now_s in (10, 12, 14)] == [False, False, True]
+    assert [takes_over(turns, 10, 390, 6), takes_over(turns, 11, 390, 0)] == [False, True]
+    assert [takes_over(does_not, now_s, 390, 6) for now_s in (10, 12, 14)] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("x_m", "east_mps", "reported"),
+    [(450, 12, {}), (-200, 19, {}), (390, 6, {"following": False}), (390, 6, {"sortie": None})],
+    ids=["outside already", "only too fast", "not following", "no sortie"],
+)
+def test_a_new_replanner_does_not_wait_where_no_turn_can_help(x_m, east_mps, reported):
+    assert takes_over(Replanner(), 10, x_m, east_mps, **reported)
 
 
 def test_each_battery_has_its_own_drain_and_the_first_to_run_out_counts():

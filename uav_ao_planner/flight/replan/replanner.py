@@ -162,12 +162,15 @@ class Replanner:
         draft = drafter.draft(roomy, share := min(self._pace.share, wind_share))
         if draft.handover is not handover:
             restart = Restart.NEW_LIMITS
-        outside = draft.excused
-        under_way = not last and reports.following and reports.sortie and reports.sortie.has_left
-        self._awaits_turn = bool(under_way and outside and now_s < self._began_s + _LONGEST_TURN_S)
+        outside, self._awaits_turn = draft.excused, False
         if vehicle:
+            state = vehicle.coasted_to(vehicle.time_s)
+            under_way = reports.following and reports.sortie and reports.sortie.has_left
+            if under_way and not last and now_s < self._began_s + _LONGEST_TURN_S:
+                beyond_a_turn = {"max_speed_mps", *limits_outside(scenario, state, _STRAY_M)}
+                self._awaits_turn = not beyond_a_turn.issuperset(outside)
             slack = () if restart else (_STRAY_M, _STRAY_SPEED)
-            outside += limits_outside(scenario, vehicle.coasted_to(vehicle.time_s), *slack)
+            outside += limits_outside(scenario, state, *slack)
         homing = draft.route if draft.decision.phase is Phase.HOMING else None
         sortie = ending.outcome(now_s, homing, vehicle, reports.following and not restart)
         concerns = ending.concerns(homing, draft.decision.stranded)

@@ -90,6 +90,7 @@ def ros_context(args: Sequence[str] | None = None) -> Iterator[None]:
     try:
         yield
     except BaseException:
+        _begin_exit()
         # Recent rclpy destroys every node here, even one whose constructor failed half-way; what
         # that raises would hide the cause.
         with contextlib.suppress(Exception):
