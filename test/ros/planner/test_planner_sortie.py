@@ -4,6 +4,7 @@ from support.ros import Graph  # isort: skip
 
 import json
 import math
+import time
 
 import numpy as np
 import pytest
@@ -245,3 +246,13 @@ def test_a_simulation_that_begins_anew_has_a_new_sortie(tmp_path):
         planner.plans.clear()
         fly(planner)
         planner.wait_for(lambda: planner.report.get("sortie") == "serving", "a new sortie")
+
+
+def test_odometry_that_outruns_its_bridges_first_record_begins_no_sortie(tmp_path):
+    with running_planner(tmp_path, wait_for_odom=True) as planner:
+        planner.wait_for(lambda: planner.report["message"].endswith("on /odom"), "the listening")
+        planner.graph.publisher(String, "sortie_record")
+        announced_s = time.monotonic()
+        planner.messages["odom"] = odometry_message(*HOME_M, 0)
+        planner.wait_for(lambda: planner.graph.call(Trigger, "replan").success, "a replan")
+        assert time.monotonic() - announced_s > 0.5, "two beats, in which to be heard"

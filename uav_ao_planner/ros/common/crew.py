@@ -90,7 +90,7 @@ class Crew:
         self._parameters, self._on_news = parameters, on_news
         self._born_ns = time.monotonic_ns()
         self._rivals: dict[int, Member] = {}
-        self._listening_since_s = math.inf
+        self._listening_since_s = self._unheard_since_s = math.inf
         self._retry_s = -math.inf
         self._settled = False
         self._rival_rumoured_s = -math.inf  # when a peer last said that it hears one
@@ -112,6 +112,12 @@ class Crew:
     def has_lost(self, role: str) -> bool:
         """Return whether a node of this role was there, and is no more."""
         return role in self.peers and self.peers[role].silent
+
+    def awaits_newcomer(self) -> bool:
+        """Return whether DDS has just announced a node whose first record is yet to come."""
+        unheard, now_s = not self._has_heard_all(), time.monotonic()
+        self._unheard_since_s = min(self._unheard_since_s, now_s) if unheard else math.inf
+        return unheard and now_s - self._unheard_since_s < _RECENT_S  # the dead stay announced
 
     @property
     def is_over(self) -> bool:
@@ -147,8 +153,7 @@ class Crew:
         self._listening_since_s = min(self._listening_since_s, now_s - _BEAT_S)
         self._rivals = {name: rival for name, rival in self._rivals.items() if not rival.silent}
         if not self._settled:
-            announced = self._node.count_publishers(self._records.topic_name) - 1
-            all_heard = max(announced, self.expects_company) <= len(self.peers) + len(self._rivals)
+            all_heard = self._has_heard_all(at_least=self.expects_company)
             all_heard &= bool(self._rivals) or now_s - self._rival_rumoured_s > _RECENT_S
             waited_s = now_s - self._listening_since_s
             self._settled = waited_s >= (_LISTENING_S if all_heard else _LONGEST_LISTENING_S)
@@ -157,6 +162,10 @@ class Crew:
         self._restore()
         self._take_place()
         self.speak()
+
+    def _has_heard_all(self, at_least: int = 0) -> bool:
+        announced = self._node.count_publishers(self._records.topic_name) - 1
+        return max(announced, at_least) <= len(self.peers) + len(self._rivals)
 
     def _take_place(self) -> None:
         """One that is in charge stays so. Otherwise the elder has it."""

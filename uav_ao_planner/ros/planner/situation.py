@@ -291,6 +291,7 @@ class Situation:
         if self.settings.needs_origin and not (inputs.origin or assumed):
             topic = node.resolve_topic_name(topics.ORIGIN)
             missing["origin"] = f"an origin (the parameter, or {topic}) to place the site"
-        if not self.crew.in_charge:
+        # A bridge's odometry can arrive before its record, and with no bridge a plan is a take-off.
+        if not self.crew.in_charge or (not last and self.crew.awaits_newcomer()):
             missing["crew"] = "the vehicle's other nodes"
         return missing
