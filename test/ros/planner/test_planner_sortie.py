@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
+from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, JointState
 from std_msgs.msg import Bool, String
@@ -248,11 +249,12 @@ def test_a_simulation_that_begins_anew_has_a_new_sortie(tmp_path):
         planner.wait_for(lambda: planner.report.get("sortie") == "serving", "a new sortie")
 
 
-def test_odometry_that_outruns_its_bridges_first_record_begins_no_sortie(tmp_path):
+def test_odometry_that_outruns_its_bridges_first_record_waits_for_it(tmp_path):
     with running_planner(tmp_path, wait_for_odom=True) as planner:
         planner.wait_for(lambda: planner.report["message"].endswith("on /odom"), "the listening")
         planner.graph.publisher(String, "sortie_record")
-        announced_s = time.monotonic()
-        planner.messages["odom"] = odometry_message(*HOME_M, 0)
+        planner.graph.publisher(Odometry, "odom")
+        planner.graph.spin_for(1.5, planner.send_all)  # announced, but discovery is not yet mutual
+        planner.messages["odom"], sent_s = odometry_message(*HOME_M, 0), time.monotonic()
         planner.wait_for(lambda: planner.graph.call(Trigger, "replan").success, "a replan")
-        assert time.monotonic() - announced_s > 0.5, "two beats, in which to be heard"
+        assert time.monotonic() - sent_s > 0.5, "two beats, in which to be heard"

@@ -167,8 +167,8 @@ class Replanner:
             state = vehicle.coasted_to(vehicle.time_s)
             under_way = reports.following and reports.sortie and reports.sortie.has_left
             if under_way and not last and now_s < self._began_s + _LONGEST_TURN_S:
-                beyond_a_turn = {"max_speed_mps", *limits_outside(scenario, state, _STRAY_M)}
-                self._awaits_turn = not beyond_a_turn.issuperset(outside)
+                far_out = limits_outside(scenario, state, _STRAY_M, math.inf)
+                self._awaits_turn = not far_out and bool(set(outside) - {"max_speed_mps"})
             slack = () if restart else (_STRAY_M, _STRAY_SPEED)
             outside += limits_outside(scenario, state, *slack)
         homing = draft.route if draft.decision.phase is Phase.HOMING else None

@@ -292,6 +292,6 @@ class Situation:
             topic = node.resolve_topic_name(topics.ORIGIN)
             missing["origin"] = f"an origin (the parameter, or {topic}) to place the site"
         # A bridge's odometry can arrive before its record, and with no bridge a plan is a take-off.
-        if not self.crew.in_charge or (not last and self.crew.awaits_newcomer()):
+        if not self.crew.in_charge or (not (last or missing) and self.crew.awaits_newcomer()):
             missing["crew"] = "the vehicle's other nodes"
         return missing
