@@ -101,7 +101,8 @@ class Judge:
             tally["plans"] += 1
             tally["flagged ways back"] += way_back
             if broken := loop_faults if way_back else faults:
-                found.append(f"the plan stamped {key[1]} ns breaks {', '.join(broken)}")
+                flag = "flagged" if way_back else "unflagged" if report else "unreported"
+                found.append(f"the {flag} plan stamped {key[1]} ns breaks {', '.join(broken)}")
             if report.get("restart") == "" and count == last_count + 1 and not way_back:
                 chains[-1].append(plan)
                 tally["joins checked"] += 1

@@ -204,3 +204,15 @@ def test_the_first_plan_does_not_wait_for_the_compiler(tmp_path):
     with running_planner(tmp_path, env=env) as planner:
         planner.wait_for(lambda: "status" in planner.report, "the first plan")
         assert next(r for r in planner.reports if "status" in r)["backend"] == "numpy"
+
+
+def test_every_plan_is_reported_also_when_solves_follow_without_a_pause(tmp_path):
+    with running_planner(tmp_path, replan_period_s=0.02) as planner:
+        planner.says("planning for")
+        planner.plans.clear()
+        planner.wait_for(lambda: len(planner.plans) > 20, "many plans")
+        stamps = {str(nanoseconds(plan.path.header.stamp)) for plan in planner.plans[1:]}
+        planner.wait_for(
+            lambda: stamps <= {report.get("plan_stamp_ns") for report in planner.reports},
+            "a report on each",
+        )

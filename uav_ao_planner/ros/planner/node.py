@@ -26,7 +26,7 @@ from uav_ao_planner.ros.planner import diagnostics as planner_diagnostics
 from uav_ao_planner.ros.planner.markers import plan_markers
 from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
 from uav_ao_planner.ros.planner.situation import Change, Situation
-from uav_ao_planner.ros.planner.worker import Job, Worker
+from uav_ao_planner.ros.planner.worker import Job, Progress, Worker
 
 # All in wall time, so that the node still explains itself while a simulated clock stands still.
 POLL_PERIOD_S = 0.1
@@ -202,8 +202,13 @@ class PlannerNode(Node):
         self._plan_wanted = True
 
     def _report(self) -> None:
+        """Report on every plan, also one that is already replaced: only this flags a way back."""
+        for progress in self._worker.take_progress():
+            self._report_on(progress)
+
+    def _report_on(self, progress: Progress) -> None:
         """Publish the diagnostics, the markers of a new plan, and log a change of state."""
-        situation, progress, now = self._situation, self._worker.progress, self.get_clock().now()
+        situation, now = self._situation, self.get_clock().now()
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/")
         header = Header(stamp=now.to_msg(), frame_id=situation.settings["frame_id"])
         missing = situation.waiting_for(progress.update)

@@ -71,6 +71,7 @@ class Worker:
         on_progress: Callable[[], None],
     ) -> None:
         self.progress = Progress()
+        self._untaken: deque[Progress] = deque()
         self._readings = readings
         self._clock, self._logger, self._on_progress = clock, node.get_logger(), on_progress
         self._paths = node.create_publisher(Path, topics.PLAN, topics.LATCHED_QOS)
@@ -98,6 +99,12 @@ class Worker:
             if idle:
                 self._lock.wait_for(lambda: not (self._next or self._busy), _HEAD_START_S)
 
+    def take_progress(self) -> list[Progress]:
+        """Return the progress at each plan since the last call, and last of all as it is now."""
+        taken = [self._untaken.popleft() for _ in range(len(self._untaken))]
+        now = self.progress
+        return [*(each for each in taken if each.plans < now.plans), now]
+
     def cancel(self) -> None:
         """Once this returns, nothing submitted before it is published."""
         with self._lock:
@@ -109,6 +116,7 @@ class Worker:
             self.cancel()
             self._replanner = Replanner()
             self._readings.clear()
+            self._untaken.clear()
             self.progress = replace(self.progress, update=None, failure="", late=False)
 
     def stop(self) -> None:
@@ -169,6 +177,7 @@ class Worker:
                     update, stamp_ns, epoch_ns, time.perf_counter() - job.tick_s,
                     plans=done.plans + 1, failures=done.failures, late_plans=done.late_plans,
                 )  # fmt: skip
+                self._untaken.append(self.progress)
             else:
                 self.progress = replace(done, failure="", late=True, late_plans=done.late_plans + 1)
             self._on_progress()
