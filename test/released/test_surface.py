@@ -33,7 +33,9 @@ def test_arrays_keep_their_shapes():
     assert plan.status in ("converged", "iteration_limit", "time_limit")
 
 
-@pytest.mark.parametrize("name", ["28f5483", "format_1", "format_2_town", "format_2_map"])
+@pytest.mark.parametrize(
+    "name", ["28f5483", "a7c92d0", "format_1", "format_2_town", "format_2_map"]
+)
 def test_a_released_plan_opens_whole(name):
     saved = json.loads((RELEASED / f"plan_{name}.json").read_text())
     again = Plan.from_dict(saved).to_dict()
@@ -43,12 +45,15 @@ def test_a_released_plan_opens_whole(name):
 
 
 @pytest.mark.parametrize("command", ["plan", "simulate"])
-def test_the_released_inputs_are_saved_as_they_were(command, tmp_path):
+@pytest.mark.parametrize(
+    ("release", "scenario"), [("28f5483", "scenario.yaml"), ("a7c92d0", "scenario_format_2.yaml")]
+)
+def test_the_released_inputs_are_saved_as_they_were(release, scenario, command, tmp_path):
     tracks = ["--tracks", str(RELEASED / "tracks.csv")] * (command == "simulate")
     out = tmp_path / "saved.json"
-    assert main([command, str(RELEASED / "scenario.yaml"), *tracks, "--out", str(out)]) == 0
+    assert main([command, str(RELEASED / scenario), *tracks, "--out", str(out)]) == 0
     name = "flight" if tracks else "plan"
-    then = json.loads((RELEASED / f"{name}_28f5483.json").read_text())
+    then = json.loads((RELEASED / f"{name}_{release}.json").read_text())
     now = json.loads(out.read_text())
     assert {key: np.shape(now[key]) for key in now} == {key: np.shape(then[key]) for key in then}
     for key in ("format", "user_ids", "scenario", "slot_s"):
