@@ -10,7 +10,7 @@ from support.sites import cup, random_site, stray_m
 from uav_ao_planner import InfeasibleError
 from uav_ao_planner.flight.replan.lead_in import stop_at
 from uav_ao_planner.flight.replan.replanner import ReplanOptions
-from uav_ao_planner.flight.replan.route_check import check_route
+from uav_ao_planner.model.limits import check_route
 
 
 def whole_m(route):

@@ -13,7 +13,7 @@ from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.methods import solve
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
-from uav_ao_planner.model.limits import excesses
+from uav_ao_planner.model.limits import open_path_violations
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start, starting_at
 from uav_ao_planner.solver.budget import Budget
@@ -74,7 +74,7 @@ def reach_loop(solver: Solver, start: Start, pinned: Plan | None, free: Plan) ->
         return Course(pinned)
     if (way := merge_at_speed(scenario, start, free.positions_m)) is None:
         stop_m = lead_in.way_to_rest(scenario, start)
-        if pinned and breaks_limits(scenario, stop_m):
+        if pinned and open_path_violations(scenario, stop_m):
             return Course(pinned)
         way = merge_after(scenario, start, stop_m, free.positions_m)
     if way is not None:
@@ -86,11 +86,6 @@ def reach_loop(solver: Solver, start: Start, pinned: Plan | None, free: Plan) ->
         return Course(pinned)
     plan = solver.loop(lead_in.end_state(scenario, start, path_m), free)
     return Course(plan, path_m[:-1], len(stop_m) - 1)
-
-
-def breaks_limits(scenario: Scenario, path_m: Array) -> bool:
-    """Return whether an open path is too fast, turns too hard, or leaves the airspace."""
-    return any(over.max() > 0 for over in excesses(scenario, None, path_m).values())
 
 
 def from_slot(plan: Plan, slot: int, before_m: Array) -> Plan:
@@ -112,8 +107,8 @@ def merge_after(scenario: Scenario, start: Start, first_m: Array, loop_m: Array)
     """Return the way that flies `first_m`, and then merges into a loop."""
     state = lead_in.end_state(scenario, start, first_m)
     if len(first_m) > 1 and (state.vx or state.vy):  # mere braking must stay in the airspace
-        found = excesses(scenario, None, first_m)
-        if any(found[name].max() > 0 for name in ("fence", "keep_out") if name in found):
+        broken = {each.limit for each in open_path_violations(scenario, first_m)}
+        if broken & {"fence", "keep_out"}:
             return None
     if (merged := lead_in.merge_onto(scenario, state, loop_m)) is None:
         return None

@@ -10,9 +10,10 @@ import numpy as np
 from uav_ao_planner.flight.replan.catch_up import CatchUp
 from uav_ao_planner.flight.replan.course import Course, Solver, from_slot
 from uav_ao_planner.flight.replan.handover import Handover
-from uav_ao_planner.flight.replan.ledger import Ledger, overdraft_j, within_means
+from uav_ao_planner.flight.replan.ledger import Ledger, within_means
 from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.limits import overdraws
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 
@@ -93,12 +94,15 @@ class Decision(NamedTuple):
         The loop's own schedule is never touched. Those of its slots that are due before the next
         replan, and must be turned down, are moved into the lead-in.
         """
-        plan, lead_in, scenario = self.plan, self.lead_in, ledger.scenario
-        if (count := len(lead_in.positions_m)) < due_slots:
-            moved = min(due_slots - count, scenario.slots)
+        plan, scenario, spare_j = self.plan, ledger.scenario, ledger.spare_j
+
+        def turned_down(slots: Slots) -> Slots:
+            return slots._replace(power_w=within_means(scenario, slots.power_w, spare_j))
+
+        lead_in = turned_down(self.lead_in)
+        if (moved := min(due_slots - len(lead_in.power_w), scenario.slots)) > 0:
             due = lead_in.then(Slots.of(plan, slice(moved)))
-            rounding_j = 1e-9 * scenario.budget_w * scenario.slot_s
-            if overdraft_j(scenario, due.power_w)[count:].max() > ledger.spare_j + rounding_j:
-                lead_in, plan = due, from_slot(plan, moved % scenario.slots, due.positions_m[-1])
-        power_w = within_means(scenario, lead_in.power_w, ledger.spare_j)
-        return lead_in._replace(power_w=power_w), plan
+            if overdraws(scenario, due.power_w, spare_j):
+                rest = from_slot(plan, moved % scenario.slots, due.positions_m[-1])
+                return turned_down(due), rest
+        return lead_in, plan

@@ -13,9 +13,9 @@ from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
 from uav_ao_planner.flight.replan.ending import Ending
 from uav_ao_planner.flight.replan.handover import Handover
 from uav_ao_planner.flight.replan.ledger import Ledger
-from uav_ao_planner.flight.replan.route_check import check_route
 from uav_ao_planner.flight.route import Route, Slots
 from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.limits import check_route
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, starting_at
 
@@ -69,15 +69,19 @@ class Drafter(NamedTuple):
             now = Situation(solver, handover, handover.start, self.ledger, self.has_vehicle)
             last = self.last.decision if self.last else None
             decision = policy.decide(now, last, ending.home_m, ending.deadline)
-        lead_in, plan = decision.lead_in, decision.plan
+        lead_in, plan, due_slots = decision.lead_in, decision.plan, 0
         if self.has_vehicle or decision.phase is Phase.HOMING:
             lead_in, plan = decision.affordable(self.ledger, self.due_slots)
+            due_slots = min(self.due_slots, given.slots)
         elif plan.scenario.start != handover.start:
             handover = Handover(handover.time_s, plan.scenario.start)
         if limits is not given or decision.steady:
             plan = replace(plan, scenario=starting_at(given, plan.scenario.start))
         route = _route(handover.time_s, lead_in, plan)
-        excused = check_route(given, handover.start, route, decision.excused_slots)
+        excused = check_route(
+            given, handover.start, route,
+            excused_slots=decision.excused_slots, spare_j=self.ledger.spare_j, due_slots=due_slots,
+        )  # fmt: skip
         return Draft(route, plan, excused, handover, self.ledger, decision, self.has_vehicle)
 
 

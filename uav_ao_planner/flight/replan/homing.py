@@ -11,18 +11,13 @@ import numpy as np
 from uav_ao_planner.flight.replan import catch_up, lead_in
 from uav_ao_planner.flight.replan.catch_up import FEWEST_SLOTS, HOVER_SLOTS, CatchUp
 from uav_ao_planner.flight.replan.changes import same_links
-from uav_ao_planner.flight.replan.course import (
-    Course,
-    Way,
-    breaks_limits,
-    merge_after,
-    merge_at_speed,
-)
+from uav_ao_planner.flight.replan.course import Course, Way, merge_after, merge_at_speed
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
 from uav_ao_planner.flight.replan.ending import Deadline
 from uav_ao_planner.flight.replan.shares import Shares
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
+from uav_ao_planner.model.limits import open_path_violations
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 
@@ -64,7 +59,7 @@ def _through_a_gap(scenario: Scenario, start: Start, home_m: Array, smooth: Way)
         return None
     with contextlib.suppress(InfeasibleError):
         stop_m = lead_in.way_to_rest(scenario, start)
-        if len(stop_m) > 1 and breaks_limits(scenario, stop_m):
+        if len(stop_m) > 1 and open_path_violations(scenario, stop_m):
             return None
         if (way := _by_corners(scenario, stop_m, home_m)) and (
             len(way.lead_in_m) < len(smooth.lead_in_m)
@@ -169,7 +164,7 @@ def _ending(
         way, over = way_home(scenario, state, home_m), 0
         if way and (over := cut + len(way.lead_in_m) - slots) <= 0:
             whole = Way(np.vstack([path_m[:cut], way.lead_in_m]), excused_slots, cut)
-            if not (way.excused_slots and breaks_limits(scenario, way.lead_in_m)):
+            if not (way.excused_slots and open_path_violations(scenario, way.lead_in_m)):
                 return _padded(whole, home_m, slots)
         cut, least_step = cut - max(over, least_step), 2 * least_step
     return None

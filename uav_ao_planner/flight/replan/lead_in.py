@@ -10,12 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from uav_ao_planner.flight.replan.route_check import limits_outside
 from uav_ao_planner.model.airspace.edges import to_points
 from uav_ao_planner.model.airspace.router import pulled_taut
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
-from uav_ao_planner.model.limits import SLACK_M, excesses
+from uav_ao_planner.model.limits import SLACK_M, limits_outside, open_path_violations
 from uav_ao_planner.model.scenario import Scenario, Start
 from uav_ao_planner.model.settings import MAX_USER_SLOTS
 
@@ -82,8 +81,7 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
             path_m = _path(start, smooth_m)
             path_m[-1] = loop_m[slot]
             onwards_m = np.vstack([path_m, loop_m[(slot + 1) % len(loop_m)]])
-            found = excesses(scenario, np.array(start[2:]), onwards_m)
-            if all(excess.max() <= 0 for excess in found.values()):
+            if not open_path_violations(scenario, onwards_m, start):
                 return path_m, slot
     return None
 

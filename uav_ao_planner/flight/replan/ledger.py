@@ -9,6 +9,7 @@ import numpy as np
 
 from uav_ao_planner.flight.route import SAME_TIME_S, Route, Slots
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.limits import overdraft_j
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.rates import rates_at_gains_bps, slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario
@@ -130,11 +131,6 @@ class Ledger(NamedTuple):
 def average_w(scenario: Scenario) -> float:
     """Return the limit on the radio's mean output."""
     return scenario.budget_w / scenario.slots
-
-
-def overdraft_j(scenario: Scenario, power_w: Array) -> Array:
-    """Return how far a (T, K) schedule has run ahead of the average power after each slot."""
-    return np.asarray((power_w.sum(axis=1) - average_w(scenario)).cumsum() * scenario.slot_s)
 
 
 def reserve_j(loop: Plan) -> float:

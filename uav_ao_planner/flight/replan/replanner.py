@@ -22,11 +22,11 @@ from uav_ao_planner.flight.replan.handover import MEMORY_S, Handover, Timeline, 
 from uav_ao_planner.flight.replan.ledger import Ledger
 from uav_ao_planner.flight.replan.pace import Pace
 from uav_ao_planner.flight.replan.readings import Listener, Reading
-from uav_ao_planner.flight.replan.route_check import EXCUSABLE, limits_outside
 from uav_ao_planner.flight.route import SAME_TIME_S, Route
 from uav_ao_planner.flight.sortie import Sortie, SortieEvent, SortieState
 from uav_ao_planner.flight.wind import Air
 from uav_ao_planner.model.errors import InputError
+from uav_ao_planner.model.limits import EXCUSABLE, limits_outside
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start
 from uav_ao_planner.solver.budget import Budget
