@@ -5,7 +5,7 @@
 /**/planner:
   ros__parameters:
     # The loop. A lap takes slots * slot_s, and covers at most that times max_speed_mps.
-    altitude_m: 50.0           # m above the users
+    altitude_m: 50.0           # m above z = 0, usually the ground
     slots: 120
     slot_s: 1.0                # s
 

@@ -102,7 +102,7 @@ def checked_array(values: Any, place: str, shape: tuple[int, ...], kind: Setting
 SETTINGS: dict[str, Setting] = {
     setting.name: setting
     for setting in (
-        Setting("altitude_m", "m", 0.1, 1e5, "Flight height above the users (H)"),
+        Setting("altitude_m", "m", 0.1, 1e5, "Flight height above z = 0, usually the ground (H)"),
         Setting("slots", "", 1, MAX_SLOTS, "Time slots in one lap (N)", integer=True),
         Setting("slot_s", "s", 1e-3, 1e4, "Length of one slot (delta)"),
         Setting("max_speed_mps", "m/s", 0, 1e4, "Horizontal speed limit (Vmax)"),
