@@ -12,7 +12,7 @@ from support.scripted_copter import ScriptedCopter
 from support.scripted_px4 import ScriptedPx4
 
 from uav_ao_planner.model.airspace.space import Airspace
-from uav_ao_planner.vehicles.mavlink.preflight import Course
+from uav_ao_planner.vehicles.mavlink.preflight import PlannedCourse
 
 BOX_M = [(-50, -50), (100, -50), (100, 80), (-50, 80)]
 ELL_M = [(-50, -50), (100, -50), (100, 0), (30, 0), (30, 80), (-50, 80)]
@@ -57,7 +57,7 @@ class AnnouncingPx4(Px4):
 def rig(request, make_rig):
     rig = make_rig(peer=request.param)
     rig.copter.parameters |= {"FENCE_ENABLE": 1, "FENCE_TYPE": 4}
-    rig.bridge.course = Course(np.array([(-5.0, 20.0), (0.0, 25.0)]), 20.0, 8.0)
+    rig.bridge.course = PlannedCourse(np.array([(-5.0, 20.0), (0.0, 25.0)]), 20.0, 8.0)
     return rig
 
 
@@ -89,7 +89,7 @@ def test_a_circle_about_home_is_a_fence_and_a_return_point_is_not(rig):
     rig.copter.withholds = set()
     rig.run(2)
     assert np.hypot(*(planners_fence_m(rig) - (-5, 20)).T) == pytest.approx(60, abs=0.01)
-    rig.bridge.course = Course(np.array([(-5.0, 20.0), (56.0, 20.0)]), 20.0, 8.0)
+    rig.bridge.course = PlannedCourse(np.array([(-5.0, 20.0), (56.0, 20.0)]), 20.0, 8.0)
     assert "crosses the autopilot's fence" in rig.engage()
 
 
@@ -167,7 +167,7 @@ def test_arducopters_ceiling_and_floor_count_from_their_datums(make_rig, datum, 
     rig = make_rig()
     rig.copter.parameters |= {"FENCE_ENABLE": 1, "FENCE_TYPE": 9, "FENCE_ALT_MIN_TP": 1}
     rig.copter.parameters |= {"FENCE_ALT_MAX": ground_m + 40, "FENCE_ALT_MAX_TP": datum}
-    rig.bridge.course = Course(np.array([(-5.0, 20.0), (0.0, 25.0)]), 20.0, 8.0)
+    rig.bridge.course = PlannedCourse(np.array([(-5.0, 20.0), (0.0, 25.0)]), 20.0, 8.0)
     rig.run(3)
     assert rig.bridge.limits_for_planner()["ceiling_m"] == 40
     assert ("follows the terrain" in cautions(rig)) == (datum == 3)

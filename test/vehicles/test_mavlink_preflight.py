@@ -10,7 +10,7 @@ from support.scripted_copter import RTL, ScriptedCopter
 from support.scripted_px4 import ERROR, WARNING, ScriptedPx4
 
 from uav_ao_planner import Scenario
-from uav_ao_planner.vehicles.mavlink.preflight import Course
+from uav_ao_planner.vehicles.mavlink.preflight import PlannedCourse
 
 READY = ("standby", "ready; call engage to fly")
 ELL_M = [(-50, -50), (100, -50), (100, 0), (30, 0), (30, 80), (-50, 80)]
@@ -30,7 +30,7 @@ def fence(rig, radius_m=0.0, ceiling_m=0.0, **shapes):
 
 
 def course(*corners_m, altitude_m=20.0, speed_mps=8.0):
-    return Course(np.array([(-5, 20), *corners_m], float), altitude_m, speed_mps)
+    return PlannedCourse(np.array([(-5, 20), *corners_m], float), altitude_m, speed_mps)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from support.scripted_copter import BRAKE, LOITER, ScriptedCopter
 from support.scripted_px4 import DESCEND, ERROR, OFFBOARD, RETURN, ScriptedPx4
 
 from uav_ao_planner.vehicles.mavlink.bridge import TICK_S
-from uav_ao_planner.vehicles.mavlink.preflight import Course
+from uav_ao_planner.vehicles.mavlink.preflight import PlannedCourse
 
 SETPOINT_PERIOD_S = 2 * TICK_S
 
@@ -207,16 +207,16 @@ def test_a_slow_simulator_is_named_and_flown_by_its_own_seconds(rig):
 
 def test_it_lands_at_rest_over_home_and_can_fly_again(rig):
     rig.fly(velocity_mps=(3, 0, 0))
-    rig.bridge.course = Course(np.array([np.add(rig.target_m[:2], (20, 0))] * 2), 4.0, 3.0)
+    rig.bridge.course = PlannedCourse(np.array([np.add(rig.target_m[:2], (20, 0))] * 2), 4.0, 3.0)
     rig.bridge.is_home = True
     rig.run(1)
     rig.target_mps = np.zeros(3)
     rig.run(1)
     assert rig.status.state == "following"  # first not at rest, and now not there
-    rig.bridge.course = Course(np.array([np.add(rig.target_m[:2], (2, 0))] * 2), 4.0, 3.0)
+    rig.bridge.course = PlannedCourse(np.array([np.add(rig.target_m[:2], (2, 0))] * 2), 4.0, 3.0)
     rig.run(1)
     assert rig.status.state == "following"  # it may yet settle
-    rig.bridge.course = Course(np.array([rig.target_m[:2]] * 2), 4.0, 3.0)
+    rig.bridge.course = PlannedCourse(np.array([rig.target_m[:2]] * 2), 4.0, 3.0)
     rig.run_until("landing", within_s=0.1)
     assert not rig.bridge.in_control
     rig.run_until("released")

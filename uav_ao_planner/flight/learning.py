@@ -42,7 +42,7 @@ _ERROR_MEMORY_S = 60.0
 
 
 @dataclass
-class _User:
+class _UserLog:
     """One user's readings, for as long as its own height and gain stay as they were."""
 
     own: tuple[float, float]
@@ -83,7 +83,7 @@ class LinkLearner:
 
     def reset(self) -> None:
         """Forget what was learned, as when the frame changes."""
-        self._users: dict[str, _User] = {}
+        self._users: dict[str, _UserLog] = {}
         self._radio: tuple[object, ...] = ()
         self._fit: Corrected | None = None
         self._in_use = self._surprised = False
@@ -164,9 +164,9 @@ class LinkLearner:
             self._contest *= math.exp(-elapsed_s / _CONTEST_S) ** np.array([1, 2])
             self._squares *= math.exp(-elapsed_s / _ERROR_MEMORY_S)
 
-    def _user(self, name: str, own: tuple[float, float]) -> _User:
+    def _user(self, name: str, own: tuple[float, float]) -> _UserLog:
         if name not in self._users or self._users[name].own != own:
-            self._users[name] = _User(own)
+            self._users[name] = _UserLog(own)
         return self._users[name]
 
     def _measure(self, model_misses_db: Array, misses_db: Array) -> None:

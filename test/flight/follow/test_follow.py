@@ -20,7 +20,7 @@ from support.following import (
     shuttle,
 )
 
-from uav_ao_planner.flight.follow.follower import Phase
+from uav_ao_planner.flight.follow.follower import FollowerPhase
 from uav_ao_planner.flight.follow.motion import rotation_matrix
 
 CORNER_M = ACCEL_MPS2 / 8 + 0.05  # the documented rounding, for slots of 1 s
@@ -132,7 +132,7 @@ def test_it_climbs_straight_up_with_the_radio_off_and_then_flies_the_plan_from_i
     rig = Rig((7, -3, 0))
     route = rig.accept(shuttle(101.0, from_m=(7, -3)))
     rig.run(TICK_S)
-    while rig.follower.phase is Phase.CLIMBING:
+    while rig.follower.phase is FollowerPhase.CLIMBING:
         assert rig.position_m[:2].tolist() == [7, -3]
         assert not rig.commands[-1].power_w.any()
         rig.run(TICK_S)
@@ -158,7 +158,7 @@ def test_lost_odometry_stops_on_the_path_and_the_flight_resumes_along_it(lost_at
     rig, route = on_circle()
     rig.run(lost_at_s)
     lost = rig.run(11, odometry=False)
-    assert rig.follower.phase is Phase.STOPPED
+    assert rig.follower.phase is FollowerPhase.STOPPED
     assert not lost[-1].setpoint.velocity_mps.any()
     assert not any(c.body_velocity_mps.any() or c.power_w.any() for c in lost[26:])
     resumed = rig.run(20)
@@ -173,7 +173,7 @@ def test_a_stall_of_the_follower_itself_is_not_taken_for_lost_odometry():
     rig.run(5)
     rig.time_s += 3
     assert rig.errors_m(route, rig.run(TICK_S, odometry=False)).max() <= CORNER_M
-    assert rig.follower.phase is Phase.FOLLOWING
+    assert rig.follower.phase is FollowerPhase.FOLLOWING
 
 
 def test_a_restart_near_the_setpoint_is_joined_smoothly():
@@ -208,7 +208,7 @@ def test_a_clock_reset_drops_the_plan_stops_smoothly_and_starts_afresh():
     rig.run(10)
     rig.follower.drop_plans()
     stopped = rig.run(6)
-    assert rig.follower.phase is Phase.NO_PLAN
+    assert rig.follower.phase is FollowerPhase.NO_PLAN
     assert not stopped[-1].setpoint.velocity_mps.any()
     assert not stopped[0].power_w.any()
     route = rig.accept(shuttle(rig.time_s + 1, from_m=rig.position_m[:2]))
@@ -237,7 +237,7 @@ def test_without_odometry_the_plan_is_streamed_but_no_velocity_is_commanded():
     rig = Rig()
     route = rig.accept(circle(102.0))
     commands = rig.run(40, odometry=False)
-    assert rig.follower.phase is Phase.OPEN_LOOP
+    assert rig.follower.phase is FollowerPhase.OPEN_LOOP
     assert rig.errors_m(route, commands).max() <= CORNER_M
     assert all(c.power_w.all() and not c.body_velocity_mps.any() for c in commands)
     assert_smooth(commands)
@@ -250,7 +250,7 @@ def test_nothing_is_commanded_without_a_plan_or_without_required_odometry():
     rig = Rig(require_odom=True)
     rig.accept(circle(100.0))
     assert not rig.run(10, odometry=False)
-    assert rig.follower.phase is Phase.NO_ODOMETRY
+    assert rig.follower.phase is FollowerPhase.NO_ODOMETRY
     assert rig.follower.stop() is None
 
 

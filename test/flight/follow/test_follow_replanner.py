@@ -7,7 +7,7 @@ import pytest
 from support.following import ACCEL_MPS2, ALTITUDE_M, SPEED_MPS, Rig, assert_smooth, positions_m
 from support.replanning import RECALLED
 
-from uav_ao_planner.flight.follow.follower import Phase
+from uav_ao_planner.flight.follow.follower import FollowerPhase
 from uav_ao_planner.flight.replan.replanner import Replanner, Reports, VehicleState
 from uav_ao_planner.model.scenario import Scenario
 
@@ -112,7 +112,7 @@ def test_asked_to_return_it_flies_home_round_the_zone_and_lands_there():
         fly(rig, replanner, scenario, 1, return_home=True)
         if rig.position_m[2] < 20:
             break
-    assert rig.follower.phase is Phase.LANDING
+    assert rig.follower.phase is FollowerPhase.LANDING
     assert rig.position_m[:2] == pytest.approx([40, 35], abs=0.5)
     assert depth_m(scenario, rig.commands) <= 0.05
     assert_smooth(rig.commands)

@@ -18,7 +18,7 @@ from support.following import (
     shuttle,
 )
 
-from uav_ao_planner.flight.follow.follower import Phase
+from uav_ao_planner.flight.follow.follower import FollowerPhase
 
 
 def heights_m(commands):
@@ -69,7 +69,7 @@ def test_without_control_the_radio_is_off_and_the_setpoint_stays_on_the_vehicle(
     assert rig.run(5)[-1].power_w.all()
     rig.follower.in_control = False
     commands = coast(rig, 6, (3, -4, -1))
-    assert rig.follower.phase is Phase.STANDING_BY
+    assert rig.follower.phase is FollowerPhase.STANDING_BY
     assert not rig.follower.following
     assert not any(c.power_w.any() or c.body_velocity_mps.any() for c in commands)
     assert commands[-1].setpoint.position_m == pytest.approx(rig.position_m)
@@ -105,7 +105,7 @@ def test_control_regained_far_from_a_dead_planners_loop_holds_with_the_radio_off
     coast(rig, 10, (6, 6, 0))
     rig.follower.in_control = True
     commands = rig.run(40)
-    assert rig.follower.phase is Phase.ADRIFT
+    assert rig.follower.phase is FollowerPhase.ADRIFT
     assert not any(command.power_w.any() for command in commands)
     assert np.ptp(positions_m(commands[125:]), axis=0).max() == 0
     assert_smooth(commands)
@@ -253,7 +253,7 @@ def test_at_the_end_of_a_sortie_it_finishes_the_way_home_and_lands_gently(launch
     rig.run(21)
     rig.follower.sortie_is_over = True
     commands = fly_over_ground(rig, 45, ground_m)
-    assert rig.follower.phase is Phase.LANDED
+    assert rig.follower.phase is FollowerPhase.LANDED
     down = [c for c in commands if c.setpoint.position_m[2] < ALTITUDE_M - 0.1]
     assert np.abs(positions_m(down)[:, :2] - (6, 0)).max() < 0.3
     assert not any(command.power_w.any() for command in down)
@@ -263,7 +263,7 @@ def test_at_the_end_of_a_sortie_it_finishes_the_way_home_and_lands_gently(launch
     assert_smooth(rig.commands)
 
     coast(rig, TICK_S, (0, 0, 0.2))  # an estimate is noisy on the ground too
-    assert rig.follower.phase is Phase.LANDED
+    assert rig.follower.phase is FollowerPhase.LANDED
 
     rig.follower.sortie_is_over = False
     rig.accept(shuttle(200.0, from_m=(6, 0)))
@@ -358,7 +358,7 @@ def test_a_follower_that_starts_after_the_end_never_climbs(place_m, ground_m):
     rig.follower.sortie_is_over, rig.follower.ground.known_m = True, ground_m
     rig.accept(route_of(90.0, [(0, 0)]))
     assert heights_m(fly_over_ground(rig, 25, ground_m)).max() <= place_m[2]
-    assert rig.follower.phase is Phase.LANDED
+    assert rig.follower.phase is FollowerPhase.LANDED
 
 
 def test_a_landing_by_hand_is_noticed():

@@ -14,7 +14,7 @@ from uav_ao_planner.flight.tracking import Fix, Sighting
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin, projected, to_lat_lon, to_local_m
 from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
-from uav_ao_planner.ros.planner.site import Site, read_autopilot_limits
+from uav_ao_planner.ros.planner.site import ActiveSite, read_autopilot_limits
 from uav_ao_planner.ros.users.sources import about
 
 ZURICH = Origin(47.397742, 8.545594)
@@ -82,7 +82,7 @@ def test_a_site_and_users_in_degrees_are_where_the_autopilot_puts_them(projectio
     settings = settings_with(
         fence=places, keep_out=[places[1] | {"radius_m": 9}], home=places[2], buildings=str(path)
     )
-    scenario = Site(settings, origin, {}).template
+    scenario = ActiveSite(settings, origin, {}).template
     assert scenario.fence == pytest.approx(wanted_m, abs=0.01)
     assert scenario.keep_out[0, :2] == pytest.approx(wanted_m[1], abs=0.01)
     assert scenario.home == pytest.approx(wanted_m[2], abs=0.01)

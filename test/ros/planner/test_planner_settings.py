@@ -16,7 +16,7 @@ from uav_ao_planner.model.scenario_fields import KEYS
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.parameters import Parameters
 from uav_ao_planner.ros.planner import settings as planner_settings
-from uav_ao_planner.ros.planner.site import Site, read_autopilot_limits
+from uav_ao_planner.ros.planner.site import ActiveSite, read_autopilot_limits
 from uav_ao_planner.ros.users import node as users
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -39,7 +39,9 @@ def scenario_of(tmp_path_factory):
                 values = Parameters(node, planner_settings.OPTIONS).values
             finally:
                 node.destroy_node()
-            site = Site(planner_settings.Settings(values), heard or values["origin"], limits or {})
+            site = ActiveSite(
+                planner_settings.Settings(values), heard or values["origin"], limits or {}
+            )
             assert not site.failure
             users = Selection(
                 ("no", "u1"), np.array([[0, 0], [1, 1.0]]), np.array([0, 3.0]), {}, True

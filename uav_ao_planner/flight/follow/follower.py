@@ -31,7 +31,7 @@ _JUMP_WARNING_S = 10.0
 _MAX_WAITING_ROUTES = 100
 
 
-class Phase(enum.Enum):
+class FollowerPhase(enum.Enum):
     """What the follower is doing."""
 
     NO_PLAN = "waiting for a plan and its power schedule"
@@ -80,7 +80,7 @@ class Follower:
         self.in_control: bool | None = None  # whether our setpoints are flown; None if nobody says
         self.sortie_is_over = False
         self.joins_in_flight = False  # whether the sortie began before this follower
-        self.phase = Phase.NO_PLAN
+        self.phase = FollowerPhase.NO_PLAN
         self.ground = Ground()
         self._playback = Playback()
         self._watch = VehicleWatch()
@@ -96,7 +96,7 @@ class Follower:
     @property
     def following(self) -> bool:
         """Whether the plan is being flown. The radio is on exactly then."""
-        return self.phase in (Phase.FOLLOWING, Phase.OPEN_LOOP)
+        return self.phase in (FollowerPhase.FOLLOWING, FollowerPhase.OPEN_LOOP)
 
     @property
     def is_grounded(self) -> bool:
@@ -161,19 +161,19 @@ class Follower:
             setpoint = first
         else:
             return None
-        if self.phase is Phase.STOPPED and self._watch.fresh and not self.ground.cleared:
+        if self.phase is FollowerPhase.STOPPED and self._watch.fresh and not self.ground.cleared:
             setpoint = _at_vehicle(self._watch.fresh, before_s)  # it came down while unseen
         self.phase = self._next_phase(setpoint)
         while self._inbox and self._take(self._inbox[0], setpoint, before_s):
             self._inbox.popleft()
         setpoint = self._moved_to_vehicle(setpoint, before_s)
-        if self.phase is Phase.ADRIFT:
+        if self.phase is FollowerPhase.ADRIFT:
             self._adrift = not self._playback.pick_up(setpoint, before_s, self.limits.accel_mps2)
             self.phase = self._next_phase(setpoint)
         steps = math.ceil(elapsed_s / _MAX_STEP_S)
         for left in reversed(range(steps)):
             setpoint = self._step(setpoint, time_s - elapsed_s * left / steps, elapsed_s / steps)
-        if self.phase is Phase.STANDING_BY and self._watch.fresh:
+        if self.phase is FollowerPhase.STANDING_BY and self._watch.fresh:
             setpoint = self._stand_by(self._watch.fresh, time_s)
         self._command = self._command_for(setpoint, time_s)
         return self._command
@@ -207,7 +207,7 @@ class Follower:
         return elapsed_s
 
     def _first_setpoint(self, time_s: float) -> Setpoint | None:
-        self.phase = Phase.NO_ODOMETRY if self._inbox else Phase.NO_PLAN
+        self.phase = FollowerPhase.NO_ODOMETRY if self._inbox else FollowerPhase.NO_PLAN
         if not self._inbox:
             return None
         if vehicle := self._watch.fresh:
@@ -228,12 +228,12 @@ class Follower:
             np.append(position, route.altitude_m), np.append(velocity, 0.0), np.zeros(3), 0.0
         )
 
-    def _next_phase(self, setpoint: Setpoint) -> Phase:
+    def _next_phase(self, setpoint: Setpoint) -> FollowerPhase:
         vehicle, playback = self._watch.latest, self._playback
         if vehicle and self._watch.silent:
-            return Phase.STOPPED
+            return FollowerPhase.STOPPED
         if self._altitude_m is None:
-            return Phase.NO_PLAN
+            return FollowerPhase.NO_PLAN
         miss_m = abs((vehicle or setpoint).position_m[2] - self._altitude_m)
         low = vehicle is not None and not self.ground.cleared
         if miss_m <= AT_ALTITUDE_M and not low:
@@ -247,15 +247,16 @@ class Follower:
             or playback.has_settled(setpoint, roughly=miss_m > AT_ALTITUDE_M)
         )
         if self.in_control is False:
-            return Phase.STANDING_BY
+            return FollowerPhase.STANDING_BY
         if self._landing and vehicle:
             down = height.has_landed(setpoint.position_m[2], vehicle, self.ground.level_m)
-            return Phase.LANDED if down or self.phase is Phase.LANDED else Phase.LANDING
+            down |= self.phase is FollowerPhase.LANDED
+            return FollowerPhase.LANDED if down else FollowerPhase.LANDING
         if self._adrift:
-            return Phase.ADRIFT
+            return FollowerPhase.ADRIFT
         if abs(self._reached_altitude_m - self._altitude_m) > AT_ALTITUDE_M:
-            return Phase.CLIMBING
-        return Phase.FOLLOWING if vehicle else Phase.OPEN_LOOP
+            return FollowerPhase.CLIMBING
+        return FollowerPhase.FOLLOWING if vehicle else FollowerPhase.OPEN_LOOP
 
     def _take(self, route: Route, setpoint: Setpoint, time_s: float) -> bool:
         """Queue the route, unless it must wait until a stop along the old path is over."""
@@ -294,10 +295,11 @@ class Follower:
 
     def _moved_to_vehicle(self, setpoint: Setpoint, time_s: float) -> Setpoint:
         """Left far away, the setpoint would make the vehicle lunge along a line nobody checked."""
-        watch, climbing = self._watch, self.phase is Phase.CLIMBING
+        watch, climbing = self._watch, self.phase is FollowerPhase.CLIMBING
         in_doubt, watch.may_be_elsewhere = watch.may_be_elsewhere, False
         watch.note_lift_off(self.settings.climb_speed_mps)
-        watch.has_lifted = (watch.has_lifted or self.following) and self.phase is not Phase.LANDED
+        landed = self.phase is FollowerPhase.LANDED
+        watch.has_lifted = (watch.has_lifted or self.following) and not landed
         if watch.latest is None or not (in_doubt or climbing):
             return setpoint
         here = _at_vehicle(watch.latest, time_s)
@@ -322,12 +324,14 @@ class Follower:
 
     def _wanted_vertical_mps(self, height_m: float) -> float:
         vehicle = self._watch.latest
-        if self.phase in (Phase.LANDING, Phase.LANDED):
+        if self.phase in (FollowerPhase.LANDING, FollowerPhase.LANDED):
             wanted_mps, lead_m = (
                 height.landing_mps(height_m, self.ground.level_m),
                 height.SHORT_LEAD_M,
             )
-        elif self._altitude_m is not None and (self.following or self.phase is Phase.CLIMBING):
+        elif self._altitude_m is not None and (
+            self.following or self.phase is FollowerPhase.CLIMBING
+        ):
             wanted_m = self.ground.wanted_m(self._altitude_m) if vehicle else self._altitude_m
             wanted_mps = height.climb_mps(height_m, wanted_m)
             if self.is_grounded:
@@ -342,7 +346,7 @@ class Follower:
 
     def _command_for(self, setpoint: Setpoint, time_s: float) -> Command:
         body_mps, settings = np.zeros(3), self.settings
-        if (vehicle := self._watch.fresh) and self.phase is not Phase.STANDING_BY:
+        if (vehicle := self._watch.fresh) and self.phase is not FollowerPhase.STANDING_BY:
             rise_mps = (-settings.descent_speed_mps, settings.climb_speed_mps)
             body_mps = body_velocity_mps(setpoint, vehicle, time_s, self.limits.speed_mps, rise_mps)
         queue, plan_time_s = self._playback.queue, time_s - self._playback.lag_s

@@ -39,8 +39,8 @@ from uav_ao_planner.ros.follower.messages import BODY_FRAME, fill, read_setpoint
 from uav_ao_planner.vehicles.mavlink.bridge import LIMITS, QUOTED, TICK_S, Bridge, Status
 from uav_ao_planner.vehicles.mavlink.control import LANDED
 from uav_ao_planner.vehicles.mavlink.frames import Motion
-from uav_ao_planner.vehicles.mavlink.preflight import Course
-from uav_ao_planner.vehicles.mavlink.telemetry import Battery, GlobalOrigin
+from uav_ao_planner.vehicles.mavlink.preflight import PlannedCourse
+from uav_ao_planner.vehicles.mavlink.telemetry import BatteryStatus, GlobalOrigin
 from uav_ao_planner.vehicles.mavlink.transport import DEFAULT_URL, URL_FORMS, parse_address
 
 _TARGET = Setting("target_system", "", 0, 255, "System id to fly; 0: the first heard", integer=True)
@@ -247,7 +247,7 @@ class MavlinkBridgeNode(Node):
         self._diagnostics.publish(DiagnosticArray(header=self._header(), status=[report]))
 
 
-def _course(plan: Path) -> Course | None:
+def _course(plan: Path) -> PlannedCourse | None:
     """Return None for a plan that the follower will drop too."""
     places = (pose.pose.position for pose in plan.poses)
     poses_m = np.array([(place.x, place.y, place.z) for place in places])
@@ -257,10 +257,11 @@ def _course(plan: Path) -> Course | None:
     if span_s <= 0:
         return None
     legs_m = np.hypot(*np.diff(poses_m[:, :2], axis=0).T)
-    return Course(poses_m[:, :2], float(poses_m[-1, 2]), float(legs_m.max()) * len(legs_m) / span_s)
+    top_speed_mps = float(legs_m.max()) * len(legs_m) / span_s
+    return PlannedCourse(poses_m[:, :2], float(poses_m[-1, 2]), top_speed_mps)
 
 
-def _battery_message(battery: Battery, header: Header) -> BatteryState:
+def _battery_message(battery: BatteryStatus, header: Header) -> BatteryState:
     unmeasured = dict.fromkeys(("temperature", "charge", "capacity", "design_capacity"), math.nan)
     return BatteryState(
         header=header,

@@ -17,7 +17,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Header, String
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
-from uav_ao_planner.flight.follow.follower import Command, Follower, FollowerSettings, Phase
+from uav_ao_planner.flight.follow.follower import Command, Follower, FollowerPhase, FollowerSettings
 from uav_ao_planner.flight.sortie import SortieEvent
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.settings import SETTINGS, Setting
@@ -58,7 +58,12 @@ OPTIONS = [
 ]
 
 _LAST_COMMAND_S = 0.3
-_WELL = (Phase.CLIMBING, Phase.FOLLOWING, Phase.LANDING, Phase.LANDED)
+_WELL = (
+    FollowerPhase.CLIMBING,
+    FollowerPhase.FOLLOWING,
+    FollowerPhase.LANDING,
+    FollowerPhase.LANDED,
+)
 
 
 class FollowerNode(Node):
@@ -197,7 +202,7 @@ class FollowerNode(Node):
         if (command := follower.update(now_s)) is not None:
             self._publish(command)
         self._say_following()
-        down = follower.phase is Phase.LANDED or follower.ground.touched_down
+        down = follower.phase is FollowerPhase.LANDED or follower.ground.touched_down
         if down and BRIDGE not in crew.peers:  # an autopilot says so itself, once it has disarmed
             crew.record(crew.sortie.after(SortieEvent.LAND))
         if follower.phase is not phase:
@@ -230,14 +235,14 @@ class FollowerNode(Node):
 
     def _report(self) -> None:
         phase, concerns = self._follower.phase, self._follower.concerns()
-        if self._odom_fault and phase in (Phase.NO_ODOMETRY, Phase.STOPPED):
+        if self._odom_fault and phase in (FollowerPhase.NO_ODOMETRY, FollowerPhase.STOPPED):
             concerns.append(self._odom_fault)
         errors = self._crew.errors()
         doing = phase.value if self._time.running else "waiting for /clock"
         text = "; ".join([doing, *errors, *concerns])
         well = phase in _WELL and not (errors or concerns)
         level = DiagnosticStatus.OK if well else DiagnosticStatus.WARN
-        failing = errors or phase is Phase.STOPPED or self._follower.is_grounded
+        failing = errors or phase is FollowerPhase.STOPPED or self._follower.is_grounded
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if failing else level,
             name=self.get_fully_qualified_name(),
@@ -249,7 +254,7 @@ class FollowerNode(Node):
             self._reported = text
             if failing:
                 self.get_logger().error(text)
-            elif well or phase in (Phase.NO_PLAN, Phase.STANDING_BY):
+            elif well or phase in (FollowerPhase.NO_PLAN, FollowerPhase.STANDING_BY):
                 self.get_logger().info(text)
             else:
                 self.get_logger().warning(text)

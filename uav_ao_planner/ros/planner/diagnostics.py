@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from uav_ao_planner.flight.replan.replanner import Update
 from uav_ao_planner.flight.sortie import Sortie, SortieState
 from uav_ao_planner.model import strays
-from uav_ao_planner.ros.planner.situation import Situation
+from uav_ao_planner.ros.planner.situation import PlannerSituation
 from uav_ao_planner.ros.planner.worker import Progress
 from uav_ao_planner.solver import backend
 
@@ -17,7 +17,11 @@ MOST_RATES_LISTED = 100
 
 
 def status(
-    name: str, waiting_for: str, concerns: list[str], situation: Situation, progress: Progress
+    name: str,
+    waiting_for: str,
+    concerns: list[str],
+    situation: PlannerSituation,
+    progress: Progress,
 ) -> DiagnosticStatus:
     """Return the level, one line that says all that is wrong, and the figures."""
     faults = [*concerns, *filter(None, [situation.intake.recent_warning])]
@@ -38,12 +42,12 @@ def status(
     )
 
 
-def is_failing(situation: Situation, progress: Progress) -> bool:
+def is_failing(situation: PlannerSituation, progress: Progress) -> bool:
     """Return whether the state is an error."""
     return bool(progress.failure or situation.crew.errors())
 
 
-def concerns(waiting_for: str, situation: Situation, progress: Progress) -> list[str]:
+def concerns(waiting_for: str, situation: PlannerSituation, progress: Progress) -> list[str]:
     """Return what an operator should know of the planner's state, the worst first."""
     update, sortie, found = progress.update, situation.crew.sortie, situation.crew.errors()
     stands = "; the last good plan stands" if update else ""
@@ -68,7 +72,7 @@ def concerns(waiting_for: str, situation: Situation, progress: Progress) -> list
     return found
 
 
-def all_is_well(situation: Situation) -> str:
+def all_is_well(situation: PlannerSituation) -> str:
     """Return the state when there is no concern."""
     count, sortie = len(situation.inputs.users().user_ids), situation.crew.sortie
     ending = f"; {_sortie_in_words(sortie)}" if sortie.state > SortieState.SERVING else ""
@@ -81,7 +85,9 @@ def _sortie_in_words(sortie: Sortie) -> str:
     return f"{'at' if sortie.is_over else 'returning'} home ({sortie.reason.value})"
 
 
-def _input_figures(waiting_for: str, situation: Situation, progress: Progress) -> dict[str, Any]:
+def _input_figures(
+    waiting_for: str, situation: PlannerSituation, progress: Progress
+) -> dict[str, Any]:
     inputs, origin = situation.inputs, situation.site().origin
     levels = [round(battery.left, 4) for battery in situation.news.batteries.values()]
     return {

@@ -25,7 +25,7 @@ from uav_ao_planner.ros.common.process import run_node
 from uav_ao_planner.ros.planner import diagnostics as planner_diagnostics
 from uav_ao_planner.ros.planner.markers import plan_markers
 from uav_ao_planner.ros.planner.settings import OPTIONS, Settings
-from uav_ao_planner.ros.planner.situation import Change, Situation
+from uav_ao_planner.ros.planner.situation import PlannerSituation, ReplanCause
 from uav_ao_planner.ros.planner.worker import Job, Progress, Worker
 
 # All in wall time, so that the node still explains itself while a simulated clock stands still.
@@ -38,7 +38,7 @@ MOST_POLLING_SHARE = 0.2  # of a core, however many messages come
 
 
 class PlannerNode(Node):
-    """Decides when to plan. `Situation` knows what for, and `Worker` does it."""
+    """Decides when to plan. `PlannerSituation` knows what for, and `Worker` does it."""
 
     def __init__(self) -> None:
         super().__init__(PLANNER)
@@ -49,7 +49,9 @@ class PlannerNode(Node):
         self._time = clock = FlightClock(self)
         self._crew = Crew(self, PLANNER, clock, self._parameters_in_use, self._on_news)
         self._crew.expects_company = self._parameters_in_use["wait_for_odom"]
-        self._situation = situation = Situation(self, self._accepted_settings(), clock, self._crew)
+        self._situation = situation = PlannerSituation(
+            self, self._accepted_settings(), clock, self._crew
+        )
         self._sorties = self.create_publisher(String, topics.SORTIE, topics.LATCHED_QOS)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED_QOS)
         self._diagnostics = self.create_publisher(
@@ -177,9 +179,9 @@ class PlannerNode(Node):
             self._start_afresh()
             self._timer.restart(self._situation.settings["replan_period_s"])
         change = self._situation.poll()
-        if change is Change.NEW_SORTIE:
+        if change is ReplanCause.NEW_SORTIE:
             self._worker.start_afresh()
-        elif change is Change.LIMITS:
+        elif change is ReplanCause.LIMITS:
             self._worker.cancel()
         self._plan_wanted |= change is not None
 

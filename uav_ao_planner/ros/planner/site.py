@@ -42,7 +42,7 @@ def read_autopilot_limits(text: str) -> dict[str, Any]:
     return numbers | chosen | read_site(shapes, None)
 
 
-class Site:
+class ActiveSite:
     """The scenario but for its users. With a `failure`, there is none to plan in."""
 
     def __init__(

@@ -26,20 +26,20 @@ from uav_ao_planner.ros.planner.grounding import offset_m
 from uav_ao_planner.ros.planner.inputs import Inputs
 from uav_ao_planner.ros.planner.intake import Intake
 from uav_ao_planner.ros.planner.settings import BY_USER, Settings
-from uav_ao_planner.ros.planner.site import Site
+from uav_ao_planner.ros.planner.site import ActiveSite
 
 ODOM_GRACE_S = 3.0  # how long an odometry publisher that has sent nothing holds up the first plan
 SAME_ORIGIN_M = 1.0
 
 
-class Change(enum.Enum):
+class ReplanCause(enum.Enum):
     """What a message has changed, beyond the next plan's inputs."""
 
     LIMITS = enum.auto()  # a plan being solved may break them
     NEW_SORTIE = enum.auto()  # nothing of the last one holds
 
 
-class Situation:
+class PlannerSituation:
     """`last` is always the last update that was published, if there is one."""
 
     def __init__(self, node: Node, settings: Settings, clock: FlightClock, crew: Crew) -> None:
@@ -50,7 +50,7 @@ class Situation:
         self._number = 0  # of the sortie that is being planned
         self._missed_departure = False
         self._node, self._logger = node, node.get_logger()
-        self._site: Site | None = None
+        self._site: ActiveSite | None = None
         self._logged_site = ""
         self._ids_checked: Settings | None = None
         self._odom_offered_s = math.inf
@@ -82,7 +82,7 @@ class Situation:
         self.news.batteries.clear()
         self._odom_offered_s, self._last_users = math.inf, None
 
-    def poll(self) -> Change | None:
+    def poll(self) -> ReplanCause | None:
         """Read what has arrived."""
         inputs, news, crew = self.inputs, self.news, self.crew
         origin, limits, engagements = inputs.heard_origin, news.limits, news.engagements
@@ -100,11 +100,11 @@ class Situation:
         if crew.sortie.number != self._number:
             self._number, self._missed_departure = crew.sortie.number, False
             news.batteries.clear()
-            return Change.NEW_SORTIE
+            return ReplanCause.NEW_SORTIE
         placed = origin is None and inputs.heard_origin is not None
-        return Change.LIMITS if placed or news.limits is not limits else None
+        return ReplanCause.LIMITS if placed or news.limits is not limits else None
 
-    def site(self) -> Site:
+    def site(self) -> ActiveSite:
         """Return the limits in force, and log them if they are new."""
         site, settings, limits = self._site, self.settings, self.news.limits
         origin = self.inputs.origin or self.inputs.assumed_origin
@@ -112,7 +112,7 @@ class Situation:
             not (site and site.settings is settings and site.limits is limits)
             or site.origin != origin
         ):
-            site = self._site = Site(settings, origin, limits)
+            site = self._site = ActiveSite(settings, origin, limits)
             if str(site) != self._logged_site:
                 self._logged_site = str(site)
                 self._logger.info(f"airspace in force: {site}")

@@ -21,7 +21,7 @@ from uav_ao_planner.model.errors import InputError, PlannerError
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.clock import FlightClock
 from uav_ao_planner.ros.common.messages import serialise_route, start_ns
-from uav_ao_planner.ros.planner.site import Site
+from uav_ao_planner.ros.planner.site import ActiveSite
 from uav_ao_planner.solver import backend
 
 _HEAD_START_S = 0.01
@@ -34,7 +34,7 @@ class Job:
 
     tick_s: float  # time.perf_counter
     resets: int  # of the clock
-    site: Site
+    site: ActiveSite
     users: Selection
     serving: bool  # if not, the users have gone, and the radio is off
     vehicle: VehicleState | None

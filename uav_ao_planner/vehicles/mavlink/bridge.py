@@ -12,8 +12,8 @@ from uav_ao_planner.vehicles.mavlink import preflight
 from uav_ao_planner.vehicles.mavlink.control import LANDED, Engagement, State
 from uav_ao_planner.vehicles.mavlink.ground import Arming
 from uav_ao_planner.vehicles.mavlink.link import Link
-from uav_ao_planner.vehicles.mavlink.preflight import Course
-from uav_ao_planner.vehicles.mavlink.stream import Bounds, Stream
+from uav_ao_planner.vehicles.mavlink.preflight import PlannedCourse
+from uav_ao_planner.vehicles.mavlink.stream import Bounds, SetpointStream
 from uav_ao_planner.vehicles.mavlink.survey import Survey
 from uav_ao_planner.vehicles.mavlink.telemetry import Telemetry
 from uav_ao_planner.vehicles.mavlink.transport import Address
@@ -52,19 +52,19 @@ class Bridge:
     ) -> None:
         self.telemetry = Telemetry()
         self.limits: Mapping[str, float | None] = {}  # our own LIMITS; None for no limit
-        self.course: Course | None = None  # the newest plan
+        self.course: PlannedCourse | None = None  # the newest plan
         self.is_home = False  # the planner's word that the vehicle is over home, and should land
         self.bar = ""  # the planner's reason why no take-off may begin
         self.auto_engage = auto_engage  # engage as soon as possible, once
         self._link = Link(address, target_system)
-        self._stream = Stream()
+        self._stream = SetpointStream()
         self._takeoff_height_m = takeoff_height_m
         self._time_s = -math.inf  # of the last update
         self._survey: Survey | None = None
         self._engagement: Engagement | None = None
         self._excess: dict[str, tuple[float, float]] = {}  # when a setpoint broke a limit, and how
         self._home_since_s = math.inf
-        self._judged: tuple[Course | None, Any, str] = (None, None, "")
+        self._judged: tuple[PlannedCourse | None, Any, str] = (None, None, "")
 
     @property
     def in_control(self) -> bool:

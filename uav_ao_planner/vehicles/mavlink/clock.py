@@ -11,7 +11,7 @@ _TOLERANCE = 0.1  # a link's changing delay looks like this much
 _SLOWEST = 0.05
 
 
-class Pace:
+class ClockRate:
     """`value` is the autopilot's seconds in one of the plan's: exactly 1 unless clearly not."""
 
     def __init__(self) -> None:

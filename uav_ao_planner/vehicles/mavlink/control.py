@@ -15,7 +15,7 @@ from uav_ao_planner.vehicles.mavlink.frames import Motion
 from uav_ao_planner.vehicles.mavlink.landing import Landing
 from uav_ao_planner.vehicles.mavlink.link import NO_VELOCITY, Link
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
-from uav_ao_planner.vehicles.mavlink.stream import Bounds, Stream
+from uav_ao_planner.vehicles.mavlink.stream import Bounds, SetpointStream
 from uav_ao_planner.vehicles.mavlink.survey import Survey
 
 _PRIMING_S = 1.2
@@ -54,7 +54,7 @@ class Engagement:
         self,
         link: Link,
         survey: Survey,
-        stream: Stream,
+        stream: SetpointStream,
         time_s: float,
         takeoff_height_m: float,
         patience_s: float = 0.0,

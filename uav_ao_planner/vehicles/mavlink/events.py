@@ -45,7 +45,7 @@ _ALWAYS_KNOWN: dict[int, tuple[str, dict[str, Any]]] = {
 }
 
 
-class Reading(NamedTuple):
+class DecodedEvent(NamedTuple):
     """An event, decoded. The name and the group are blank if the dictionary lacks it."""
 
     name: str
@@ -73,7 +73,7 @@ class Dictionary:
     def __bool__(self) -> bool:
         return bool(self._events)
 
-    def read(self, event: Event) -> Reading:
+    def read(self, event: Event) -> DecodedEvent:
         """Decode an event as far as can be done."""
         try:
             group, entry = self._events.get(event.id) or _ALWAYS_KNOWN[event.id]
@@ -86,9 +86,9 @@ class Dictionary:
                 return f"{self._words(types[index], values[index], match[2])} {unit}".strip()
 
             text = _PLACEHOLDER.sub(words, _TAG.sub("", entry["message"]))
-            return Reading(entry["name"], group, values, text)
+            return DecodedEvent(entry["name"], group, values, text)
         except _MALFORMED:
-            return Reading("", "", (), f"event {event.id}, which a ground station can name")
+            return DecodedEvent("", "", (), f"event {event.id}, which a ground station can name")
 
     def _words(self, kind: str, value: Any, decimals: str | None) -> str:
         if (enum := self._enums.get(kind)) is None:

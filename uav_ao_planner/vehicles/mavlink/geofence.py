@@ -17,7 +17,7 @@ from uav_ao_planner.model.errors import InputError, MissingExtraError, require
 from uav_ao_planner.model.geodesy import Origin, projected, to_local_m
 from uav_ao_planner.model.settings import RADIUS
 from uav_ao_planner.vehicles.mavlink.downloads import FenceItem
-from uav_ao_planner.vehicles.mavlink.parameters import Parameter, Parameters
+from uav_ao_planner.vehicles.mavlink.parameters import AutopilotParameters, Parameter
 from uav_ao_planner.vehicles.mavlink.telemetry import GlobalOrigin, Telemetry
 
 # MAV_CMD_NAV_FENCE_*
@@ -82,7 +82,7 @@ class Geofence:
 
 
 def read_geofence(
-    items: Sequence[FenceItem], parameters: Parameters, telemetry: Telemetry
+    items: Sequence[FenceItem], parameters: AutopilotParameters, telemetry: Telemetry
 ) -> Geofence:
     """Place the fence's mission items, and the limits that parameters set."""
     try:
@@ -100,7 +100,7 @@ class _NotGivenError(Exception):
 class _Placer:
     """Makes one `Geofence`, and asks for the origin and for home only where it needs them."""
 
-    def __init__(self, parameters: Parameters, telemetry: Telemetry) -> None:
+    def __init__(self, parameters: AutopilotParameters, telemetry: Telemetry) -> None:
         self._parameters, self._telemetry = parameters, telemetry
         self._doubts: list[str] = []
 

@@ -22,7 +22,7 @@ class Parameter(NamedTuple):
     value: float
 
 
-class Parameters:
+class AutopilotParameters:
     """Looked up by the keys of `Autopilot.parameters`."""
 
     def __init__(self, autopilot: Autopilot) -> None:

@@ -32,7 +32,7 @@ _PX4_WITHOUT_SETPOINTS = {  # COM_OBL_RC_ACT
 }
 
 
-class Course(NamedTuple):
+class PlannedCourse(NamedTuple):
     """What the checks need of a plan."""
 
     path_m: Array  # (N + 1, 2), to the end of the first lap
@@ -40,7 +40,7 @@ class Course(NamedTuple):
     top_speed_mps: float
 
 
-def conflict(course: Course, geofence: Geofence, speed: Parameter | None) -> str:
+def conflict(course: PlannedCourse, geofence: Geofence, speed: Parameter | None) -> str:
     """Say which of the autopilot's limits a plan would trip, or nothing."""
     if geofence.fault:
         return geofence.fault

@@ -31,7 +31,7 @@ _NO_STATION = "check_rc_dl_no_dllink"  # an error where it bars arming, and othe
 _HAS_POSITION = 8 | 16  # of EKF_STATUS_REPORT: relative, absolute
 
 
-class Reports:
+class AutopilotReports:
     """`take` each message, `ask` on each tick, and `drain` the news for the log."""
 
     def __init__(self, autopilot: Autopilot, link: Link) -> None:

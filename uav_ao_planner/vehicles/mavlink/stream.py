@@ -33,7 +33,7 @@ class Bounds(NamedTuple):
     descent_mps: float
 
 
-class Stream:
+class SetpointStream:
     """`offer` each of the follower's setpoints; `hold` to begin; then call `next` on a timer."""
 
     def __init__(self) -> None:

@@ -9,8 +9,8 @@ from uav_ao_planner.vehicles.mavlink.autopilots import PX4
 from uav_ao_planner.vehicles.mavlink.downloads import StoredFence
 from uav_ao_planner.vehicles.mavlink.geofence import Geofence, read_geofence
 from uav_ao_planner.vehicles.mavlink.link import Link
-from uav_ao_planner.vehicles.mavlink.parameters import Parameters
-from uav_ao_planner.vehicles.mavlink.reports import Reports
+from uav_ao_planner.vehicles.mavlink.parameters import AutopilotParameters
+from uav_ao_planner.vehicles.mavlink.reports import AutopilotReports
 from uav_ao_planner.vehicles.mavlink.telemetry import Telemetry
 
 _GUIDED_TIMEOUT_S = 3.0
@@ -24,8 +24,8 @@ class Survey:
         assert telemetry.autopilot is not None
         self.telemetry, self.autopilot = telemetry, telemetry.autopilot
         self.connection = telemetry.connections
-        self.parameters = Parameters(self.autopilot)
-        self.reports = Reports(self.autopilot, link)
+        self.parameters = AutopilotParameters(self.autopilot)
+        self.reports = AutopilotReports(self.autopilot, link)
         self.geofence = Geofence()
         self.fence = StoredFence(self.autopilot, link)
         self._link = link
@@ -47,7 +47,8 @@ class Survey:
     def has_battery_alarm(self) -> bool:
         """Whether a threshold is set on something that is measured, and can be reached."""
         battery, value = self.telemetry.battery, self.parameters.value
-        thresholds = (  # in the order of `Battery`; the charge used is summed from the current
+        # In the order of `BatteryStatus`. The charge used is summed from the current.
+        thresholds = (
             value("battery_low_charge") > value("battery_floor"),
             max(value("battery_low_v"), value("battery_critical_v")) > 0,
             max(value("battery_low_mah"), value("battery_critical_mah")) > 0,

@@ -9,7 +9,7 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.vehicles.mavlink.autopilots import ARDUCOPTER, Autopilot, identify
-from uav_ao_planner.vehicles.mavlink.clock import Pace
+from uav_ao_planner.vehicles.mavlink.clock import ClockRate
 from uav_ao_planner.vehicles.mavlink.drag import Drag
 from uav_ao_planner.vehicles.mavlink.frames import Motion, motion_from_ned, swap_enu_ned
 from uav_ao_planner.vehicles.mavlink.ground import Arming, Datum
@@ -45,7 +45,7 @@ class GlobalOrigin(NamedTuple):
     altitude_m: float  # above mean sea level
 
 
-class Battery(NamedTuple):
+class BatteryStatus(NamedTuple):
     """Each is NaN if the autopilot does not measure it."""
 
     charge: float  # 0 to 1
@@ -90,12 +90,12 @@ class Telemetry:
         self._given_origin: GlobalOrigin | None = None
         self._given_home_m: Array | None = None
         self.above_home_m, self.above_home_s = 0.0, -math.inf
-        self.battery: Battery | None = None
+        self.battery: BatteryStatus | None = None
         self.battery_alarm = ""
         self.fence_enabled = self.fence_breached = False
         self.jump = Jump(-math.inf, 0.0)
         self.sparse_s = -math.inf  # when positions last came far too seldom
-        self.pace = Pace()
+        self.pace = ClockRate()
         self._sparse_gaps = 0
         self._charge_in_status = self._has_battery_status = False
         self._asked_missing_s = self._asked_all_s = -math.inf
@@ -293,7 +293,7 @@ class Telemetry:
             self._take_battery(message, message.voltage_battery)
 
     def _take_battery(self, message: Any, voltage_mv: int) -> None:
-        battery = Battery(
+        battery = BatteryStatus(
             message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else math.nan,
             voltage_mv / 1e3 if voltage_mv not in (0, 0xFFFF) else math.nan,
             message.current_battery / 100 if message.current_battery >= 0 else math.nan,
