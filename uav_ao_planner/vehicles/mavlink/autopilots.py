@@ -28,9 +28,7 @@ class Autopilot:
     mode_names: Mapping[int, str]
     # For each thing that we want to know: the parameters that may hold it, with the factor to SI.
     parameters: Mapping[str, Mapping[str, float]]
-    rates_hz: Mapping[
-        int, float
-    ]  # by message id: the streams that only this autopilot is asked for
+    rates_hz: Mapping[str, float]  # of the messages that only this autopilot is asked for
     # PX4 allows OFFBOARD only while setpoints arrive, and lifts off on them. ArduCopter stays on
     # the ground without a takeoff command, and a setpoint would cut that takeoff short.
     streams_first: bool
@@ -118,7 +116,7 @@ ARDUCOPTER = Autopilot(
         "battery_low_mah": {"BATT_LOW_MAH": 1},
         "battery_critical_mah": {"BATT_CRT_MAH": 1},
     },
-    rates_hz={33: 5, 193: 2},  # GLOBAL_POSITION_INT, EKF_STATUS_REPORT
+    rates_hz={"GLOBAL_POSITION_INT": 5, "EKF_STATUS_REPORT": 2},
     streams_first=False,
     trails_by_m=2.5,
 )  # fmt: skip

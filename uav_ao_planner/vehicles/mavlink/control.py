@@ -13,7 +13,7 @@ from uav_ao_planner.flight.follow.motion import Setpoint, bounded
 from uav_ao_planner.vehicles.mavlink.autopilots import PX4, Mode
 from uav_ao_planner.vehicles.mavlink.frames import Motion
 from uav_ao_planner.vehicles.mavlink.landing import Landing
-from uav_ao_planner.vehicles.mavlink.link import NO_VELOCITY, Link
+from uav_ao_planner.vehicles.mavlink.link import VELOCITY, Link, ignoring
 from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 from uav_ao_planner.vehicles.mavlink.stream import Bounds, SetpointStream
 from uav_ao_planner.vehicles.mavlink.survey import Survey
@@ -228,7 +228,7 @@ class Engagement:
 
     def _take_target(self, message: Any) -> None:
         """ArduCopter obeys a ground station's fly-to in Guided, until our next setpoint."""
-        if not message.type_mask & NO_VELOCITY:
+        if not message.type_mask & ignoring(*VELOCITY):
             self._target_is_ours = True
         elif self._target_is_ours:
             self._let_go("a ground station sent the vehicle elsewhere", stop=False)
@@ -320,9 +320,8 @@ class Engagement:
             self._since_s, self._retry_s = time_s, time_s + _RETRY_PERIOD_S
         else:
             if self.state is State.TAKING_OFF and self._armed_s > -math.inf:
-                self._link.command(
-                    mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0
-                )  # never obeyed in the air
+                # Never obeyed in the air.
+                self._link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
             self._give_up(f"the autopilot refused {self._step_name}")
 
     def _give_up(self, reason: str) -> None:

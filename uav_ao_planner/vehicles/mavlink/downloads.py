@@ -20,7 +20,7 @@ _UPLOAD_GAP_S = 2.0  # both autopilots ask again for an item within a second
 # MAVLink FTP: sequence, session, operation, size, the operation answered, offset.
 _FTP_HEADER = struct.Struct("<HBBBB2xI")
 _FTP_DATA_BYTES = 239
-_CLOSE, _OPEN, _READ, _DONE = 1, 4, 5, 128
+_CLOSE, _OPEN, _READ, _DONE = 1, 4, 5, 128  # MAV_FTP_OPCODE, which pymavlink 2.4.43 still lacks
 _MAX_FILE_BYTES = 1 << 20
 
 Result = TypeVar("Result")

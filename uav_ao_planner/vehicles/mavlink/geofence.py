@@ -18,10 +18,10 @@ from uav_ao_planner.model.geodesy import Origin, projected, to_local_m
 from uav_ao_planner.model.settings import RADIUS
 from uav_ao_planner.vehicles.mavlink.downloads import FenceItem
 from uav_ao_planner.vehicles.mavlink.parameters import AutopilotParameters, Parameter
+from uav_ao_planner.vehicles.mavlink.protocol import mavlink
 from uav_ao_planner.vehicles.mavlink.telemetry import GlobalOrigin, Telemetry
 
-# MAV_CMD_NAV_FENCE_*
-_RETURN_POINT, _POLYGON_IN, _POLYGON_OUT, _CIRCLE_IN, _CIRCLE_OUT, _HOME_CIRCLE = range(5000, 5006)
+_HOME_CIRCLE = 5005  # the one MAV_CMD_NAV_FENCE_* that pymavlink has no name for
 _CEILING, _RADIUS, _SHAPES, _FLOOR = 1, 2, 4, 8  # ArduCopter's FENCE_TYPE
 _ANY_INCLUSION = 2  # of its FENCE_OPTIONS
 _OVER_SEA, _OVER_HOME, _OVER_ORIGIN, _OVER_TERRAIN = range(4)  # its FENCE_ALT_*_TP
@@ -162,25 +162,29 @@ class _Placer:
         return limit._replace(value=limit.value + zero_m)
 
     def _regions(self, items: Sequence[FenceItem]) -> Iterator[Region]:
+        polygon_in = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION
+        polygon_out = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION
+        circle_in = mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION
+        circle_out = mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION
         first = 0
         while first < len(items):
             command, size, *_ = items[first]
-            inside = command not in (_POLYGON_OUT, _CIRCLE_OUT)
+            inside = command not in (polygon_out, circle_out)
             name, count = "fence" if inside else "exclusion zone", 1
-            if command in (_POLYGON_IN, _POLYGON_OUT):
+            if command in (polygon_in, polygon_out):
                 count = int(size) if 1 <= size <= len(items) else 1
                 corners = items[first : first + count]
                 if [corner[:2] for corner in corners] != [(command, count)] * count:
                     raise InputError(f"item {first} begins a polygon that lacks corners")
                 outline_m = checked_outline(self._local_m(corners), f"item {first}")
                 yield Region(inside, _points(outline_m), 0.0, name)
-            elif command in (_CIRCLE_IN, _CIRCLE_OUT, _HOME_CIRCLE):
+            elif command in (circle_in, circle_out, _HOME_CIRCLE):
                 radius_m = RADIUS.parse(size, f"item {first}'s radius")
                 if command == _HOME_CIRCLE:
                     yield self._about_home(radius_m, name)
                 else:
                     yield Region(inside, _points(self._local_m([items[first]])), radius_m, name)
-            elif command != _RETURN_POINT:
+            elif command != mavlink.MAV_CMD_NAV_FENCE_RETURN_POINT:
                 raise InputError(f"item {first} is of an unknown kind, {command}")
             first += count
 

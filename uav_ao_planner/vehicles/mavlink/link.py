@@ -18,12 +18,12 @@ _TCP_SILENCE_S = 5.0
 # A flood must not starve the setpoint stream.
 _MAX_READS = 200
 _FAST_BAUD = 460_800
-# The last of MAVLink's four onboard computers. MAVROS is the first, and would get our answers.
-_COMPONENT = 194
+_POSITION, VELOCITY, _ACCEL = ("X", "Y", "Z"), ("VX", "VY", "VZ"), ("AX", "AY", "AZ")
 
-# A set bit of a setpoint's mask means "ignore".
-_NO_POSITION, NO_VELOCITY, _NO_ACCEL = 0b111, 0b111 << 3, 0b111 << 6
-_NO_YAW, _NO_YAW_RATE = 1 << 10, 1 << 11
+
+def ignoring(*fields: str) -> int:
+    """Return the `type_mask` of a position target in which these fields are to be ignored."""
+    return sum(getattr(mavlink, f"POSITION_TARGET_TYPEMASK_{field}_IGNORE") for field in fields)
 
 
 class Link:
@@ -35,7 +35,9 @@ class Link:
         self._system = target_system
         self._component = 0
         self._transport: Transport | None = None
-        self._encoder = mavlink.MAVLink(self, target_system or 1, _COMPONENT)
+        # The last of the four onboard computers. MAVROS is the first, and would get our answers.
+        our_component = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER4
+        self._encoder = mavlink.MAVLink(self, target_system or 1, our_component)
         self._decoder: Any = None
         self._opened_s = self._heard_s = self._heartbeat_s = -math.inf
 
@@ -80,15 +82,15 @@ class Link:
         """Send position, velocity, acceleration and yaw."""
         vectors = (setpoint.position_m, setpoint.velocity_mps, setpoint.accel_mps2)
         values = [value for vector in vectors for value in frames.swap_enu_ned(vector)]
-        self._send_target(_NO_YAW_RATE, values, frames.swap_yaw_rad(setpoint.yaw_rad))
+        self._send_target(ignoring("YAW_RATE"), values, frames.swap_yaw_rad(setpoint.yaw_rad))
 
     def send_stop(self) -> None:
         """Ask for zero velocity. Left without a word, ArduCopter would fly on for 3 s."""
-        self._send_target(_NO_POSITION | _NO_ACCEL | _NO_YAW, [0.0] * 9, 0.0)
+        self._send_target(ignoring(*_POSITION, *_ACCEL, "YAW"), [0.0] * 9, 0.0)
 
     def send_destination(self, north_east_down_m: list[float]) -> None:
         """Ask for a flight to one place, which needs no further setpoint."""
-        mask = NO_VELOCITY | _NO_ACCEL | _NO_YAW | _NO_YAW_RATE
+        mask = ignoring(*VELOCITY, *_ACCEL, "YAW", "YAW_RATE")
         self._send_target(mask, north_east_down_m + [0.0] * 6, 0.0)
 
     def is_ours(self, message: Any) -> bool:

@@ -1,4 +1,7 @@
-"""pymavlink's MAVLink 2 common message set, as `mavlink`, and three messages that it lacks."""
+"""pymavlink's MAVLink 2 dialect, as `mavlink`, and two of PX4's messages that it cannot decode.
+
+The dialect is ArduPilot's, which includes the common message set that PX4 speaks.
+"""
 
 from __future__ import annotations
 
@@ -7,21 +10,19 @@ from typing import Any, NamedTuple
 
 from uav_ao_planner.model.errors import require
 
-_MAVLINK_2, _HEADER_BYTES = 0xFD, 10
 
-
-class _CommonDialect:
+class _Dialect:
     """Imported on first use."""
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # an inspecting tool, which needs no pymavlink
             raise AttributeError(name)
-        dialect = require("pymavlink.dialects.v20.common", "mavlink", "the MAVLink bridge")
+        dialect = require("pymavlink.dialects.v20.ardupilotmega", "mavlink", "the MAVLink bridge")
         setattr(self, name, value := getattr(dialect, name))
         return value
 
 
-mavlink: Any = _CommonDialect()
+mavlink: Any = _Dialect()
 
 
 class Event(NamedTuple):
@@ -36,16 +37,6 @@ class Event(NamedTuple):
         return "EVENT"
 
 
-class EstimatorReport(NamedTuple):
-    """What ArduPilot's estimator knows."""
-
-    flags: int
-
-    def get_type(self) -> str:
-        """Return the message's name, as pymavlink's messages do."""
-        return "EKF_STATUS_REPORT"
-
-
 class StoredPlans(NamedTuple):
     """MISSION_CURRENT with its newer fields. A sender that is too old for them leaves both zero."""
 
@@ -57,26 +48,26 @@ class StoredPlans(NamedTuple):
         return "MISSION_CURRENT"
 
 
-# By message id: the class, the fields that we use, and the last byte of the checksum's input.
+# pymavlink 2.4.50 has no EVENT, and its MISSION_CURRENT ends before `fence_id`.
+# By message id: the class, the fields that we use, and MAVLink's CRC_EXTRA.
 _EXTRAS: dict[int, tuple[Any, struct.Struct, int]] = {
     410: (Event, struct.Struct("<I8xB40s"), 160),
-    193: (EstimatorReport, struct.Struct("<20xH"), 71),
     42: (StoredPlans, struct.Struct("<2xH6xI"), 28),
 }
 
 
 def with_sender(message: Any) -> tuple[Any, tuple[int, int]] | None:
     """Return a parsed message with its system and component, or None if we cannot read it."""
-    frame = bytes(message.get_msgbuf())
-    if len(frame) > _HEADER_BYTES and frame[0] == _MAVLINK_2:
-        extra = _EXTRAS.get(int.from_bytes(frame[7:_HEADER_BYTES], "little"))
+    frame, header_bytes = bytes(message.get_msgbuf()), mavlink.HEADER_LEN_V2
+    if len(frame) > header_bytes and frame[0] == mavlink.PROTOCOL_MARKER_V2:
+        extra = _EXTRAS.get(int.from_bytes(frame[7:header_bytes], "little"))
         if extra:
-            kind, fields, seed = extra
-            end = _HEADER_BYTES + frame[1]
-            checksum = mavlink.x25crc(frame[1:end] + bytes([seed])).crc
+            kind, fields, crc_extra = extra
+            end = header_bytes + frame[1]
+            checksum = mavlink.x25crc(frame[1:end] + bytes([crc_extra])).crc
             if frame[end : end + 2] != checksum.to_bytes(2, "little"):
                 return None
-            payload = frame[_HEADER_BYTES:end].ljust(fields.size, b"\0")
+            payload = frame[header_bytes:end].ljust(fields.size, b"\0")
             return kind(*fields.unpack_from(payload)), (frame[5], frame[6])
     if message.get_msgId() < 0:
         return None

@@ -28,7 +28,6 @@ _FAILSAFE_EVENTS = {
 }
 _NO_TRANSMITTER = "check_modes_manual_control"  # said of all modes, though ours needs none
 _NO_STATION = "check_rc_dl_no_dllink"  # an error where it bars arming, and otherwise mere news
-_HAS_POSITION = 8 | 16  # of EKF_STATUS_REPORT: relative, absolute
 
 
 class AutopilotReports:
@@ -91,7 +90,8 @@ class AutopilotReports:
         elif kind == "EVENT":
             self._unread.append(message)
         elif kind == "EKF_STATUS_REPORT":
-            self._has_position = bool(message.flags & _HAS_POSITION)
+            any_position = mavlink.EKF_POS_HORIZ_REL | mavlink.EKF_POS_HORIZ_ABS
+            self._has_position = bool(message.flags & any_position)
         elif kind == "SYS_STATUS":
             if bit := message.onboard_control_sensors_enabled & mavlink.MAV_SYS_STATUS_PREARM_CHECK:
                 self._take_verdict(bool(message.onboard_control_sensors_health & bit))

@@ -33,7 +33,6 @@ _TARGET_RATE_HZ = 100
 _SPARSE_GAP_S, _SPARSE_GAPS = 0.09, 3
 _REBOOT_S = 2.0  # further back than a datagram is ever late
 _JUMP_M, _JUMP_TRAVEL_S = 2.0, 0.3
-_BATTERY_ALARMS = {2: "low", 3: "critically low", 4: "nearly empty"}  # MAV_BATTERY_CHARGE_STATE
 _WANDER_M = 0.5  # home and the ground wander with the estimate, and that is no news
 
 
@@ -163,7 +162,7 @@ class Telemetry:
         elif kind == "SYS_STATUS":
             self._take_status(message)
         elif kind == "BATTERY_STATUS" and message.id == 0:
-            self.battery_alarm = _BATTERY_ALARMS.get(message.charge_state, "")
+            self.battery_alarm = _battery_alarm(message.charge_state)
             self._has_battery_status = True
             if not self._charge_in_status:
                 self._take_battery(message, sum(mv for mv in message.voltages if mv != 0xFFFF))
@@ -186,14 +185,13 @@ class Telemetry:
             return
         if everything := time_s - self._asked_all_s >= _ASK_AGAIN_S:
             self._asked_all_s = time_s
-        rates_hz: dict[int, float] = {}
+        rates_hz: dict[str, float] = {}
         if everything or self._sparse_gaps >= _SPARSE_GAPS or not self.located(time_s):
-            rates_hz = {_id(name): rate_hz for name, rate_hz in _RATES_HZ.items()}
-            rates_hz |= self.autopilot.rates_hz
+            rates_hz = {**_RATES_HZ, **self.autopilot.rates_hz}
             if self.autopilot is ARDUCOPTER and link.fast:
-                rates_hz[_id("POSITION_TARGET_LOCAL_NED")] = _TARGET_RATE_HZ
-        for message_id, rate_hz in rates_hz.items():
-            link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
+                rates_hz["POSITION_TARGET_LOCAL_NED"] = _TARGET_RATE_HZ
+        for name, rate_hz in rates_hz.items():
+            link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, _id(name), 1e6 / rate_hz)
         places = {"GPS_GLOBAL_ORIGIN": self._given_origin, "HOME_POSITION": self._given_home_m}
         names = [name for name, place in places.items() if everything or place is None]
         if self.armed and self.ground.left_boot_s is None:
@@ -299,6 +297,15 @@ class Telemetry:
             message.current_battery / 100 if message.current_battery >= 0 else math.nan,
         )
         self.battery = None if all(map(math.isnan, battery)) else battery
+
+
+def _battery_alarm(charge_state: int) -> str:
+    alarms = {
+        mavlink.MAV_BATTERY_CHARGE_STATE_LOW: "low",
+        mavlink.MAV_BATTERY_CHARGE_STATE_CRITICAL: "critically low",
+        mavlink.MAV_BATTERY_CHARGE_STATE_EMERGENCY: "nearly empty",
+    }
+    return alarms.get(charge_state, "")
 
 
 def _id(message_name: str) -> int:
