@@ -71,7 +71,7 @@ class Worker:
         on_progress: Callable[[], None],
     ) -> None:
         self.progress = Progress()
-        self._untaken: deque[Progress] = deque()
+        self._untaken: list[Progress] = []
         self._readings = readings
         self._clock, self._logger, self._on_progress = clock, node.get_logger(), on_progress
         self._paths = node.create_publisher(Path, topics.PLAN, topics.LATCHED_QOS)
@@ -101,9 +101,10 @@ class Worker:
 
     def take_progress(self) -> list[Progress]:
         """Return the progress at each plan since the last call, and last of all as it is now."""
-        taken = [self._untaken.popleft() for _ in range(len(self._untaken))]
-        now = self.progress
-        return [*(each for each in taken if each.plans < now.plans), now]
+        with self._lock:
+            replaced = [each for each in self._untaken if each.plans < self.progress.plans]
+            self._untaken.clear()
+            return [*replaced, self.progress]
 
     def cancel(self) -> None:
         """Once this returns, nothing submitted before it is published."""
@@ -157,10 +158,7 @@ class Worker:
         last, frame_id = self.progress.update, job.site.settings["frame_id"]
         same = last and abs(last.route.start_time_s - update.route.start_time_s) < SAME_TIME_S
         revision = self._revision + 1 if same else 0
-        route, epoch_ns = (
-            _for_the_radio(update.route, job.serving),
-            self._clock.epoch_ns,
-        )
+        route, epoch_ns = _for_the_radio(update.route, job.serving), self._clock.epoch_ns
         path, schedule = serialise_route(route, frame_id, epoch_ns, revision)
         stamp_ns = start_ns(route, epoch_ns) + revision
         with self._lock:
