@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uav_ao_planner.flight.follow.motion import bounded
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import require
 
@@ -109,13 +110,13 @@ class Multirotor:
         self, position: Array, velocity: Array, accel: Vector, step_s: float
     ) -> Array:
         state, controller = self._state, self._controller
-        error_m = _bounded(position - state["x"], _MAX_ERROR_M)
-        error_mps = _bounded(velocity - state["v"], _MAX_ERROR_MPS)
+        error_m = bounded(position - state["x"], _MAX_ERROR_M)
+        error_mps = bounded(velocity - state["v"], _MAX_ERROR_MPS)
         if self.on_ground:
             self._integral_mps2[:] = 0
         elif np.linalg.norm(position - state["x"]) < _MAX_ERROR_M or velocity @ error_m > 0:
             gained = self._integral_mps2 + _INTEGRAL_GAIN * step_s * error_m
-            self._integral_mps2 = _bounded(gained, _MAX_INTEGRAL_MPS2)
+            self._integral_mps2 = bounded(gained, _MAX_INTEGRAL_MPS2)
         else:  # on the way to a distant setpoint, where integrating would only overshoot it
             self._integral_mps2 *= 1 - step_s
         feedforward = self._integral_mps2 + accel
@@ -142,7 +143,3 @@ class Multirotor:
 def _steps_s(duration_s: float) -> list[float]:
     count = math.ceil(duration_s / _MAX_STEP_S - 1e-9)
     return [duration_s / count] * count if count > 0 else []
-
-
-def _bounded(vector: Array, length: float) -> Array:
-    return vector * (length / max(math.hypot(*vector), length))

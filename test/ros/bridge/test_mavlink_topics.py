@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.ports import free_port
 from support.ros import Graph
+from support.route_messages import route_to_messages
 from support.scripted_copter import LAND, ScriptedCopter
 
 # isort: split
@@ -20,7 +21,6 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.ros.common import topics
-from uav_ao_planner.ros.common.messages import route_to_messages
 from uav_ao_planner.ros.follower.messages import setpoint_message
 
 HERE_M, BOX_M = (-5.0, 20.0), [(-50, -50), (50, -50), (50, 50), (-50, 50)]

@@ -10,6 +10,7 @@ import pytest
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
 from support.published import Published, nanoseconds
+from support.route_messages import route_to_messages
 from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.flight.route import Route
@@ -54,7 +55,7 @@ def test_a_shared_band_travels_in_the_positions(frame_id, slots, users):
     random = np.random.default_rng(users)
     route = random_route(random, slots, [f"u{index}" for index in range(users)])
     route = replace(route, band_share=random.dirichlet(np.ones(users), slots))
-    path, schedule = messages.route_to_messages(route, frame_id)
+    path, schedule = route_to_messages(route, frame_id)
     assert np.array_equal([row.positions for row in schedule.points], route.band_share)
     assert np.array_equal(Published(path, schedule).power_w, route.power_w)
     assert np.array_equal(messages.route_from_messages(path, schedule).band_share, route.band_share)
@@ -65,7 +66,7 @@ def test_a_shared_band_travels_in_the_positions(frame_id, slots, users):
 
 def test_a_route_survives_the_round_trip():
     route = random_route(np.random.default_rng(0), 9, ["a", "b"], lead_in=4)
-    back = messages.route_from_messages(*messages.route_to_messages(route, "map"))
+    back = messages.route_from_messages(*route_to_messages(route, "map"))
     for name in ("start_time_s", "slot_s", "altitude_m", "user_ids", "lead_in_slots"):
         assert getattr(back, name) == getattr(route, name)
     assert np.array_equal(back.positions_m, route.positions_m)
@@ -86,7 +87,7 @@ def test_a_route_survives_the_round_trip():
     ],
 )
 def test_messages_that_are_no_route_are_refused(spoil, reason):
-    pair = messages.route_to_messages(random_route(np.random.default_rng(0), 5, "ab"), "map")
+    pair = route_to_messages(random_route(np.random.default_rng(0), 5, "ab"), "map")
     spoil(*pair)
     with pytest.raises(InputError, match=reason):
         messages.route_from_messages(*pair)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.following import ACCEL_MPS2, ALTITUDE_M, SPEED_MPS, circle, route_of, shuttle
 from support.ros import Graph
+from support.route_messages import route_to_messages
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -19,7 +20,7 @@ from std_msgs.msg import Bool, String
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 from uav_ao_planner.ros.common import topics
-from uav_ao_planner.ros.common.messages import route_to_messages, stamp_s, to_stamp
+from uav_ao_planner.ros.common.messages import stamp_s, to_stamp
 from uav_ao_planner.ros.follower.messages import fill, read_setpoint, vector_of
 
 YAW_RAD = 2.0

@@ -24,7 +24,7 @@ from uav_ao_planner.model.settings import Setting
 from uav_ao_planner.ros.common import dds, topics
 from uav_ao_planner.ros.common.clock import FlightClock, steady_timer
 from uav_ao_planner.ros.common.crew import BRIDGE, PLANNER, Crew, News
-from uav_ao_planner.ros.common.messages import stamp_s
+from uav_ao_planner.ros.common.messages import read_poses
 from uav_ao_planner.ros.common.parameters import (
     FRAME_ID,
     Option,
@@ -35,7 +35,7 @@ from uav_ao_planner.ros.common.parameters import (
 )
 from uav_ao_planner.ros.common.process import run_node
 from uav_ao_planner.ros.common.vehicle_transform import VehicleTransform
-from uav_ao_planner.ros.follower.messages import BODY_FRAME, fill, read_setpoint
+from uav_ao_planner.ros.follower.messages import odometry_message, read_setpoint
 from uav_ao_planner.vehicles.mavlink.bridge import LIMITS, QUOTED, TICK_S, Bridge, Status
 from uav_ao_planner.vehicles.mavlink.control import LANDED
 from uav_ao_planner.vehicles.mavlink.frames import Motion
@@ -164,7 +164,13 @@ class MavlinkBridgeNode(Node):
             self._controls.publish(Bool(data=self._in_control))
         if (motion := bridge.telemetry.motion) and motion is not self._motion:
             self._motion = motion
-            odometry = _odometry_message(motion, self._header())
+            odometry = odometry_message(
+                self._header(),
+                motion.position_m,
+                motion.orientation,
+                motion.body_velocity_mps,
+                motion.body_rates_radps,
+            )
             self._odometry.publish(odometry)
             self._transform.publish(odometry)
         if (origin := bridge.telemetry.origin) and origin != self._origin:
@@ -249,16 +255,12 @@ class MavlinkBridgeNode(Node):
 
 def _course(plan: Path) -> PlannedCourse | None:
     """Return None for a plan that the follower will drop too."""
-    places = (pose.pose.position for pose in plan.poses)
-    poses_m = np.array([(place.x, place.y, place.z) for place in places])
-    if len(poses_m) < 2 or not np.isfinite(poses_m).all():
-        return None
-    span_s = stamp_s(plan.poses[-1].header.stamp) - stamp_s(plan.poses[0].header.stamp)
-    if span_s <= 0:
+    try:
+        poses_m, slot_s = read_poses(plan)
+    except InputError:
         return None
     legs_m = np.hypot(*np.diff(poses_m[:, :2], axis=0).T)
-    top_speed_mps = float(legs_m.max()) * len(legs_m) / span_s
-    return PlannedCourse(poses_m[:, :2], float(poses_m[-1, 2]), top_speed_mps)
+    return PlannedCourse(poses_m[:, :2], float(poses_m[-1, 2]), float(legs_m.max()) / slot_s)
 
 
 def _battery_message(battery: BatteryStatus, header: Header) -> BatteryState:
@@ -271,16 +273,6 @@ def _battery_message(battery: BatteryStatus, header: Header) -> BatteryState:
         present=True,
         **unmeasured,
     )
-
-
-def _odometry_message(motion: Motion, header: Header) -> Odometry:
-    message = Odometry(header=header, child_frame_id=BODY_FRAME)
-    fill(message.pose.pose.position, motion.position_m)
-    fill(message.pose.pose.orientation, motion.orientation[:3])
-    message.pose.pose.orientation.w = float(motion.orientation[3])
-    fill(message.twist.twist.linear, motion.body_velocity_mps)
-    fill(message.twist.twist.angular, motion.body_rates_radps)
-    return message
 
 
 def _origin_message(origin: GlobalOrigin, header: Header) -> NavSatFix:

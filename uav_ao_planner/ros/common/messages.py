@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import Path
-from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.flight.route import Route
@@ -58,19 +57,26 @@ def serialise_route(
     )
 
 
-def route_to_messages(route: Route, frame_id: str) -> tuple[Path, JointTrajectory]:
-    """Return the route's `plan` and `power_schedule` messages."""
-    path, schedule = serialise_route(route, frame_id)
-    return deserialize_message(path, Path), deserialize_message(schedule, JointTrajectory)
+def read_poses(path: Path) -> tuple[Array, float]:
+    """Return a plan's (P, 3) positions, and the seconds from one to the next."""
+    if len(path.poses) < 2:
+        raise InputError(f"plan: needs at least 2 poses, got {len(path.poses)}")
+    places = (pose.pose.position for pose in path.poses)
+    poses_m = np.array([(place.x, place.y, place.z) for place in places])
+    if not np.isfinite(poses_m).all():
+        raise InputError("plan: a position is not finite")
+    span_ns = stamp_ns(path.poses[-1].header.stamp) - stamp_ns(path.poses[0].header.stamp)
+    if span_ns <= 0:
+        raise InputError("plan: the stamps of its poses do not increase")
+    return poses_m, span_ns / (len(poses_m) - 1) / NS_PER_S
 
 
 def route_from_messages(path: Path, schedule: JointTrajectory) -> Route:
     """Return the route that a plan and its schedule carry, or say why they are not one."""
     if stamp_ns(path.header.stamp) != stamp_ns(schedule.header.stamp):
         raise InputError("power_schedule: its stamp is not that of the plan")
-    legs, user_ids = len(path.poses) - 1, tuple(schedule.joint_names)
-    if legs < 1:
-        raise InputError(f"plan: needs at least 2 poses, got {legs + 1}")
+    poses_m, slot_s = read_poses(path)
+    legs, user_ids = len(poses_m) - 1, tuple(schedule.joint_names)
     if len(schedule.points) != legs:
         raise InputError(f"power_schedule: {len(schedule.points)} rows for a plan of {legs} legs")
     if any(len(point.effort) != len(user_ids) for point in schedule.points):
@@ -78,19 +84,12 @@ def route_from_messages(path: Path, schedule: JointTrajectory) -> Route:
     power_w = np.array([point.effort for point in schedule.points], float)
     if not (np.isfinite(power_w).all() and (power_w >= 0).all()):
         raise InputError("power_schedule: a power is negative or not finite")
-    places = (pose.pose.position for pose in path.poses)
-    poses_m = np.array([(place.x, place.y, place.z) for place in places])
-    if not np.isfinite(poses_m).all():
-        raise InputError("plan: a position is not finite")
     (loop_starts,) = np.nonzero((poses_m[:-1] == poses_m[-1]).all(axis=1))
     if not len(loop_starts):
         raise InputError("plan: the last pose is at no earlier one's place, so there is no loop")
-    first, last = path.poses[0].header.stamp, path.poses[-1].header.stamp
-    if (span_ns := stamp_ns(last) - stamp_ns(first)) <= 0:
-        raise InputError("plan: the stamps of its poses do not increase")
     return Route(
-        start_time_s=stamp_s(first),
-        slot_s=span_ns / legs / NS_PER_S,
+        start_time_s=stamp_s(path.poses[0].header.stamp),
+        slot_s=slot_s,
         altitude_m=float(poses_m[-1, 2]),
         user_ids=user_ids,
         positions_m=np.ascontiguousarray(poses_m[:-1, :2]),

@@ -201,7 +201,7 @@ class Parameters:
         A near miss of a safety setting raises, with the other faults that a second try would meet.
         """
         node, sources = self._node, process.parameter_sources
-        full_name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
+        full_name = node.get_fully_qualified_name()
         # For a node made by other code. rclpy has no public way to see an undeclared override.
         overrides = {name: given.value for name, given in node._parameter_overrides.items()}
         made_with = Section("the overrides", full_name, params_files.group_dotted(overrides))

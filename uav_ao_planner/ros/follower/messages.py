@@ -112,6 +112,20 @@ def read_odometry(
     return Odometry(time_s, position_m, rotation @ body_mps, rotation)
 
 
+def odometry_message(
+    header: Header, position_m: Array, orientation: Array, velocity_mps: Array, rates_radps: Array
+) -> nav_msgs.Odometry:
+    """Return the vehicle's state. `velocity_mps` and `rates_radps` are in the body frame."""
+    message = nav_msgs.Odometry(header=header, child_frame_id=BODY_FRAME)
+    pose, twist = message.pose.pose, message.twist.twist
+    fill(pose.position, position_m)
+    fill(pose.orientation, orientation[:3])
+    pose.orientation.w = float(orientation[3])
+    fill(twist.linear, velocity_mps)
+    fill(twist.angular, rates_radps)
+    return message
+
+
 def in_vehicle_frame(setpoint: Setpoint, placement: Placement) -> Setpoint:
     """Return a setpoint of the world in the frame that has this placement."""
     position_m, velocity_mps, accel_mps2, yaw_rad = setpoint

@@ -142,9 +142,7 @@ class Inputs:
         self.tracker.report_list(self._in_our_frame(message, points), self.now_s)
 
     def _on_origin(self, message: NavSatFix) -> None:
-        if fault := fix_fault(origin := _degrees(message)):
-            raise InputError(fault)
-        self.heard_origin = origin
+        self.heard_origin = read_origin(message)
 
     def _on_odometry(self, message: Odometry) -> None:
         placement = self._frames.placement(message.header, self.settings["frame_id"])
@@ -154,6 +152,13 @@ class Inputs:
         VELOCITY.parse(math.hypot(*state.velocity_mps), "speed")
         self.last_odometry = VehicleState(time_s, state.position_m, state.velocity_mps)
         self._odometry_heard_s = self.now_s
+
+
+def read_origin(message: NavSatFix) -> Origin:
+    """Return the place in an `origin` message, or say why it is none."""
+    if fault := fix_fault(origin := _degrees(message)):
+        raise InputError(fault)
+    return origin
 
 
 def _degrees(message: NavSatFix) -> Origin:

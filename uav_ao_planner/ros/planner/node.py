@@ -211,7 +211,7 @@ class PlannerNode(Node):
     def _report_on(self, progress: Progress) -> None:
         """Publish the diagnostics, the markers of a new plan, and log a change of state."""
         situation, now = self._situation, self.get_clock().now()
-        name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/")
+        name = self.get_fully_qualified_name().lstrip("/")
         header = Header(stamp=now.to_msg(), frame_id=situation.settings["frame_id"])
         missing = situation.waiting_for(progress.update)
         concerns = planner_diagnostics.concerns(missing, situation, progress)

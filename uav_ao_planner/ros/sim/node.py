@@ -26,7 +26,7 @@ from uav_ao_planner.ros.common.messages import stamp_s, to_stamp
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Option, Parameters, number
 from uav_ao_planner.ros.common.process import run_node, stop_requested
 from uav_ao_planner.ros.common.vehicle_transform import VehicleTransform
-from uav_ao_planner.ros.follower.messages import BODY_FRAME, check_frame, fill, read_setpoint
+from uav_ao_planner.ros.follower.messages import check_frame, odometry_message, read_setpoint
 from uav_ao_planner.ros.sim.pacing import Peer, Stream
 from uav_ao_planner.vehicles.multirotor import Multirotor
 
@@ -192,15 +192,12 @@ class SimNode(Node):
 
     def _odometry_message(self) -> Odometry:
         vehicle = self._vehicle
-        message = Odometry(child_frame_id=BODY_FRAME)
-        message.header.stamp = to_stamp(self._time_s if self._owns_clock else time.time())
-        message.header.frame_id = self._settings["frame_id"]
-        pose, twist, turn = message.pose.pose, message.twist.twist, vehicle.orientation.tolist()
-        fill(pose.position, vehicle.position_m)
-        pose.orientation.x, pose.orientation.y, pose.orientation.z, pose.orientation.w = turn
-        fill(twist.linear, rotation_matrix(*turn).T @ vehicle.velocity_mps)
-        fill(twist.angular, vehicle.body_rates_radps)
-        return message
+        stamp = to_stamp(self._time_s if self._owns_clock else time.time())
+        header = Header(stamp=stamp, frame_id=self._settings["frame_id"])
+        body_mps = rotation_matrix(*vehicle.orientation).T @ vehicle.velocity_mps
+        return odometry_message(
+            header, vehicle.position_m, vehicle.orientation, body_mps, vehicle.body_rates_radps
+        )
 
 
 def main() -> int:

@@ -19,12 +19,12 @@ from std_msgs.msg import Header, String
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin, projected
 from uav_ao_planner.model.settings import MAX_USERS, Setting
-from uav_ao_planner.model.strays import fix_fault
 from uav_ao_planner.ros.common import topics
 from uav_ao_planner.ros.common.clock import FlightClock, FlightTimer
 from uav_ao_planner.ros.common.parameter_shapes import ORIGIN
 from uav_ao_planner.ros.common.parameters import FRAME_ID, Parameters, file_path, number, text
 from uav_ao_planner.ros.common.process import run_node
+from uav_ao_planner.ros.planner.inputs import read_origin
 from uav_ao_planner.ros.planner.settings import DEFAULT_USER_TOPICS
 from uav_ao_planner.ros.planner.site import read_autopilot_limits
 from uav_ao_planner.ros.users import sources as users_sources
@@ -98,10 +98,8 @@ class UsersNode(Node):
         FlightTimer(self, self._time, 1 / settings["rate_hz"], self._publish)
 
     def _on_origin(self, message: NavSatFix) -> None:
-        place = Origin(message.latitude, message.longitude)
-        valid = message.status.status >= 0 and abs(place.lat) <= 90 and abs(place.lon) <= 180
-        if valid and not fix_fault(place):
-            self._heard_origin = place
+        with contextlib.suppress(InputError):  # the planner reports it
+            self._heard_origin = read_origin(message)
 
     def _on_limits(self, message: String) -> None:
         with contextlib.suppress(InputError):  # the planner reports it
