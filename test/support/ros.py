@@ -14,7 +14,6 @@ Import this before any ROS module: it skips the test module, saying why, where t
 """
 
 import contextlib
-import itertools
 import os
 import signal
 import subprocess
@@ -24,6 +23,8 @@ from pathlib import Path
 
 import pytest
 import yaml
+
+from support.workers import own_numbers
 
 # Read when the message modules are imported: without it an int in a float field is corrupted.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
@@ -45,7 +46,7 @@ DEADLINE_S = 90.0
 FAST_DDS = get_rmw_implementation_identifier().startswith("rmw_fastrtps")
 
 # Each graph takes the next domain, so that it never hears the last one's latched messages.
-_domain_ids = (1 + (os.getpid() * 7 + count) % 100 for count in itertools.count())
+_domain_ids = own_numbers(range(1, 101))
 
 
 def installed(relative):
