@@ -74,6 +74,7 @@ def test_the_built_in_scenarios_have_plans():
     assert all(solve(scenario).min_rate_bps > 0 for scenario in built_in_cases().values())
 
 
+@pytest.mark.slow
 def test_scenario_files_are_compared_and_replanned(tmp_path, capsys):
     pytest.importorskip("casadi")
     scenario = scattered_case(3, 20, max_accel_mps2=2)
@@ -91,6 +92,7 @@ def test_scenario_files_are_compared_and_replanned(tmp_path, capsys):
     assert number(replanning[-1]) > 0
 
 
+@pytest.mark.slow
 def test_scaling_and_the_figures(tmp_path, capsys, monkeypatch):
     pytest.importorskip("matplotlib")
     monkeypatch.setattr(benchmark, "SIZES", ((10, 100),))

@@ -17,7 +17,7 @@ from uav_ao_planner.files.read.scenarios import load_plan
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "config" / "paper.yaml"
 COMMAND = [sys.executable, "-m", "uav_ao_planner.cli"]
-ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}
+ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # the copy under test
 
 
 @pytest.fixture
@@ -45,6 +45,7 @@ def test_plan_can_go_to_standard_output(uav_ao):
     assert len(json.loads(uav_ao("plan", PAPER, "--out", "-").stdout)["power_w"]) == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["limits", "field", "rescue", "walkers"])
 def test_example_plans_and_exports(uav_ao, tmp_path, example):
     pytest.importorskip("pyproj")
@@ -59,6 +60,7 @@ def test_example_plans_and_exports(uav_ao, tmp_path, example):
     )
 
 
+@pytest.mark.slow
 def test_melbourne_users_plan_from_their_file_and_land_on_the_map(uav_ao, tmp_path, shared):
     pytest.importorskip("pyproj")
     users = shared / "real" / "users-melbcbd-generated.csv"

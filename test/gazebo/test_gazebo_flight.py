@@ -18,6 +18,8 @@ from nav_msgs.msg import Odometry
 
 from uav_ao_planner.ros.common import topics
 
+pytestmark = pytest.mark.alone
+
 if "ros_gz_bridge" not in get_packages_with_prefixes():
     pytest.skip("needs Gazebo: apt install ros-$ROS_DISTRO-ros-gz", allow_module_level=True)
 

@@ -67,6 +67,7 @@ def test_a_launched_planner_keeps_the_fence_of_the_params_file(tmp_path, heading
         assert_plans_keep_the_site(graph, start(graph, *started.nodes))
 
 
+@pytest.mark.slow
 def test_a_node_run_by_hand_takes_a_later_value_of_another_type(tmp_path):
     first, second = tmp_path / "first.yaml", tmp_path / "second.yaml"
     first.write_text(section("/**", fence="none", keep_out="none", origin="none", slots=60))
@@ -88,6 +89,7 @@ def test_a_node_run_by_hand_takes_a_later_value_of_another_type(tmp_path):
         assert words in process.output
 
 
+@pytest.mark.slow
 def test_every_launched_node_accepts_its_parameters(tmp_path):
     pytest.importorskip("rotorpy", reason="the simulated vehicle needs rotorpy")
     text = section("/**", max_speed_mps=5, climb_speed_mps=1.5, launch_x_m=7, count=2)

@@ -19,6 +19,8 @@ from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from support.planner import odometry_message
 
+pytestmark = pytest.mark.slow
+
 PR_SET_CHILD_SUBREAPER = 36
 STAND_IN = [sys.executable, Path(__file__).with_name("stand_in_launch.py")]
 ROS2_LAUNCH = ["ros2", "launch", "uav_ao_planner", "plan.launch.py"]

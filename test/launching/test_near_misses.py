@@ -81,6 +81,7 @@ def test_no_parameter_or_argument_of_ours_is_taken_for_a_near_miss():
     assert not [name for name in (*names, *arguments.ARGUMENTS) if nearest_safety_key(name)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "heading", "typed", "meant"),
     [
@@ -98,6 +99,7 @@ def test_a_node_exits_with_code_2_and_one_line(tmp_path, name, heading, typed, m
         assert node.output.endswith(f"did you mean '{meant}'?\n") and node.output.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_node_runs_with_a_file_that_it_shares_with_others(tmp_path):
     with Graph(tmp_path) as graph:
         shared = FOREIGN | {"speed_mps": 1.0, "climb_speed_mps": 1.0, "battery_s": 60}

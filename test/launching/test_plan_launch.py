@@ -24,6 +24,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from uav_ao_planner.ros.common import topics
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def graph(tmp_path):
@@ -90,6 +92,7 @@ def test_a_params_file_beats_the_defaults_and_leaves_the_rest(graph, section):
     assert value_of(graph, "planner", "max_accel_mps2").double_value > 0
 
 
+@pytest.mark.alone
 def test_the_simulated_vehicle_flies_and_a_dead_planner_comes_back(graph):
     pytest.importorskip("rotorpy")
     odometry = graph.record(Odometry, "odom")

@@ -87,7 +87,13 @@ def from_colcon(folder, _source):
     return Copy(folder / "install" / PACKAGE, folder / "install/local_setup.sh")
 
 
-@pytest.fixture(scope="module", params=[from_wheel, from_git, from_colcon])
+@pytest.fixture(
+    scope="module",
+    params=[
+        from_wheel,
+        *(pytest.param(way, marks=pytest.mark.slow) for way in (from_git, from_colcon)),
+    ],
+)
 def copy(request, tmp_path_factory):
     pytest.importorskip("wheel", reason="needs wheel, to build without downloading")
     folder = tmp_path_factory.mktemp(request.param.__name__)

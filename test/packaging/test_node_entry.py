@@ -57,12 +57,14 @@ atexit.register(threading.Event().wait)
 """
 
 
+@pytest.mark.slow
 def test_a_node_that_hangs_as_it_exits_is_ended(graph):
     follower = graph.run([sys.executable, "-c", HANGS, "follower"], "follower")
     graph.wait_for(lambda: "waiting for a plan" in follower.output, "the follower")
     assert follower.stop() == -signal.SIGALRM
 
 
+@pytest.mark.slow
 def test_so_is_one_that_hangs_after_refusing_a_setting(graph):
     command = [sys.executable, "-c", HANGS, "follower", "--ros-args", "-p", "frame_id:=5"]
     assert graph.run(command, "follower").wait() == -signal.SIGALRM
@@ -89,6 +91,7 @@ def test_a_refused_setting_is_one_line(graph, name):
     assert node.output.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_repeated_stop_signals_end_it_cleanly(graph, name):
     url = f"udpin:127.0.0.1:{free_port()}"
     node = graph.start(name, mavlink_url=url, env={"UAV_AO_NO_NUMBA": "1"})

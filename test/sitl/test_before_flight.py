@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.alone
+
 BOX_M = [(-60, -40), (60, -40), (60, 40), (-60, 40)]
 
 

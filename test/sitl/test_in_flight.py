@@ -6,6 +6,8 @@ import signal
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.alone
+
 SET_MODE, SET_HOME, REPOSITION, MESSAGE_INTERVAL = 176, 179, 192, 511
 GLOBAL_POSITION_INT = 33
 GUIDED, OFFBOARD = 4, 6 << 16

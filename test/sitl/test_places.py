@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.alone
+
 M_PER_DEGREE = 111_320.0  # near enough for the few metres that are measured with it
 AWAY_M, MARGIN_M = 1000.0, 5.0
 

@@ -6,10 +6,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 from uav_ao_planner import Scenario, solve
 from uav_ao_planner.files.write.mission import write_mission
+
+pytestmark = pytest.mark.alone
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 RADIO = {"bandwidth_hz": 1e7, "noise_dbm_per_hz": -169, "gain_at_1m_db": -60}

@@ -17,6 +17,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support.planner import EVERY_PLAN, Listener, list_message
 
+pytestmark = pytest.mark.alone
+
 HOME_M = (-5.0, 20.0)
 NODES = {
     "mavlink_bridge": {},

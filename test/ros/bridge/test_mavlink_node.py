@@ -73,6 +73,7 @@ def test_a_bad_address_is_one_line_and_exit_2(tmp_path):
         assert "mavlink_url: expected" in line
 
 
+@pytest.mark.alone
 def test_auto_engage_odometry_warnings_and_a_stop_on_exit(site):
     graph, px4 = site.graph, site.px4
     bridge = site.start_bridge(auto_engage=True, max_speed_mps=15, max_accel_mps2=2)
@@ -118,6 +119,7 @@ def test_auto_engage_odometry_warnings_and_a_stop_on_exit(site):
     assert [command["command"] for command in px4.commands] == [SET_MODE, ARM]
 
 
+@pytest.mark.alone
 def test_a_whole_flight_outlives_a_takeover_the_planner_and_the_follower(site):
     geod = pytest.importorskip("pyproj", reason="needs pip install '.[geo]'").Geod(ellps="WGS84")
     graph, px4, slots = site.graph, site.px4, 12

@@ -48,6 +48,7 @@ def test_a_node_hears_a_peer_without_looking_up_its_types(tmp_path):
     assert not planner_looks_up_types(tmp_path, {})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("type_lookup")
 @pytest.mark.parametrize("variable", [*VARIABLES, None])
 def test_a_profile_of_the_users_own_takes_the_place_of_ours(tmp_path, variable):
@@ -81,6 +82,7 @@ def start_alone(graph, name, env=None):
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["follower", "sim", "mavlink_bridge"])
 def test_a_flying_node_keeps_out_of_shared_memory_unless_told_otherwise(tmp_path, name):
     if name != "follower":

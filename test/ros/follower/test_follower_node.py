@@ -154,6 +154,7 @@ def test_it_commands_a_stop_on_exit(bench, signal_number):
     assert read_setpoint(bench.setpoints[-1]).position_m == pytest.approx(moving.position_m)
 
 
+@pytest.mark.slow
 def test_bad_and_unpaired_messages_are_not_flown_and_a_clock_reset_starts_afresh(bench):
     bench.start()
     bench.plan(route_of(100.0, [(0, 0)]))
@@ -184,6 +185,7 @@ def test_bad_and_unpaired_messages_are_not_flown_and_a_clock_reset_starts_afresh
     assert end_m[0] < -15
 
 
+@pytest.mark.slow
 def test_radio_diagnostics_and_following_agree_through_a_release_and_a_landing(bench):
     graph = bench.graph
     in_control = graph.publisher(Bool, topics.IN_CONTROL, topics.LATCHED_QOS)

@@ -60,6 +60,7 @@ def test_takes_every_message_type_from_any_publisher(tmp_path):
         planner.wait_for(lambda: near(users_m()[1], (5, 6)), "the user's new type of message")
 
 
+@pytest.mark.slow
 def test_gps_users_stand_about_their_centre_until_the_autopilot_gives_its_origin(tmp_path):
     pytest.importorskip("pyproj", reason="GPS users need pyproj")
     with running_planner(tmp_path, {}) as planner:
@@ -73,6 +74,7 @@ def test_gps_users_stand_about_their_centre_until_the_autopilot_gives_its_origin
         planner.says("planning for 1 user")
 
 
+@pytest.mark.slow
 def test_a_user_at_rest_is_awaited_until_its_publisher_goes(tmp_path):
     with running_planner(tmp_path, {"phone": (9.0, 9.0)}, user_timeout_s=4.0) as planner:
         planner.plan_for(["phone"])
@@ -109,6 +111,7 @@ def test_bad_messages_are_dropped_with_throttled_warnings(tmp_path):
             assert len(times_s) <= 2 + (times_s[-1] - times_s[0]) / 5
 
 
+@pytest.mark.slow
 def test_user_topics_are_bounded_and_silent_ones_give_up_their_place(tmp_path):
     users = {f"a{index}": (10.0 * index, 0.0) for index in range(12)}
     with running_planner(tmp_path, users, max_user_topics=4) as planner:
@@ -122,6 +125,7 @@ def test_user_topics_are_bounded_and_silent_ones_give_up_their_place(tmp_path):
         planner.plan_for([last])
 
 
+@pytest.mark.slow
 def test_users_are_bounded_and_a_huge_list_is_refused_unread(tmp_path):
     with running_planner(tmp_path, {}, max_users=5) as planner:
         planner.messages["users"] = list_message([(index, 0) for index in range(9)])
@@ -152,6 +156,7 @@ while True:
 """
 
 
+@pytest.mark.slow
 def test_keeps_planning_and_answering_through_a_flood(tmp_path):
     with running_planner(tmp_path) as planner:
         planner.graph.run([sys.executable, "-c", FLOOD], "flood")

@@ -62,6 +62,7 @@ def test_every_limit_can_be_set_while_it_runs(tmp_path):
         assert moved.faults(limits) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slot_s", [1.0, 0.3])
 def test_the_path_stitched_from_successive_plans_keeps_the_limits(tmp_path, slot_s):
     limits = LIMITS | AIRSPACE | {"slot_s": slot_s}
@@ -97,6 +98,7 @@ def test_a_new_plan_takes_over_in_the_future_where_the_old_one_will_be(tmp_path)
     assert path_faults(stitched_m([old, new], 1.0), LIMITS) == []
 
 
+@pytest.mark.slow
 def test_the_first_plan_waits_for_odometry_and_starts_from_a_far_launch_site(tmp_path):
     with running_planner(tmp_path, use_sim_time=True, wait_for_odom=True) as planner:
         clock = SimulatedTime(planner, 0.1)
@@ -117,6 +119,7 @@ def test_the_first_plan_waits_for_odometry_and_starts_from_a_far_launch_site(tmp
         assert planner.next_plan().times_ns[0] / 1e9 < clock.now_s + 30
 
 
+@pytest.mark.slow
 def test_restarts_from_odometry_only_past_the_tracking_error(tmp_path):
     with running_planner(tmp_path, use_sim_time=True, wait_for_odom=True) as planner:
         pilot = IdealPilot((0, 0), LIMITS)
@@ -141,6 +144,7 @@ def test_restarts_from_odometry_only_past_the_tracking_error(tmp_path):
         assert plan.faults(LIMITS) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "vehicle"),
     [("fence", (200, 0, 60)), ("keep_out", (5, 30, 60)), ("max_speed_mps", (-60, -30, 60, 14))],

@@ -80,6 +80,7 @@ def test_a_late_subscriber_gets_the_last_plan_and_the_service_makes_another(tmp_
         assert len({nanoseconds(plan.path.header.stamp) for plan in planner.plans}) == 3
 
 
+@pytest.mark.slow
 def test_users_join_move_and_leave(tmp_path):
     with running_planner(tmp_path, user_timeout_s=1.5) as planner:
         planner.plan_for(USERS)
@@ -132,6 +133,7 @@ def test_parameters_change_at_run_time_and_bad_ones_are_rejected_with_the_reason
         assert len(ours) > 20 and all(item.description for item in described.descriptors)
 
 
+@pytest.mark.slow
 def test_the_command_line_wins_over_the_shipped_config(tmp_path):
     config = ("--params-file", installed("share/uav_ao_planner/config/planner.yaml"))
     with Graph(tmp_path) as graph:
@@ -189,6 +191,7 @@ def test_waits_for_the_clock_and_starts_afresh_when_it_jumps_back(tmp_path):
         planner.logs("the clock jumped")
 
 
+@pytest.mark.slow
 def test_a_long_solve_starves_neither_timers_nor_services_nor_ctrl_c(tmp_path):
     crowd = np.random.default_rng(0).uniform(-3000, 3000, (400, 2))
     with running_planner(tmp_path, {}, slots=20_000, time_limit_s=60) as planner:
@@ -198,6 +201,7 @@ def test_a_long_solve_starves_neither_timers_nor_services_nor_ctrl_c(tmp_path):
         assert planner.says("planning for 400 users")["plans"] == "0"
 
 
+@pytest.mark.slow
 def test_the_first_plan_does_not_wait_for_the_compiler(tmp_path):
     pytest.importorskip("numba", reason="without numba nothing is compiled")
     env = {"UAV_AO_NO_NUMBA": "0", "NUMBA_CACHE_DIR": str(tmp_path / "empty_cache")}
@@ -206,6 +210,7 @@ def test_the_first_plan_does_not_wait_for_the_compiler(tmp_path):
         assert next(r for r in planner.reports if "status" in r)["backend"] == "numpy"
 
 
+@pytest.mark.slow
 def test_every_plan_is_reported_also_when_solves_follow_without_a_pause(tmp_path):
     with running_planner(tmp_path, replan_period_s=0.02) as planner:
         planner.says("planning for")

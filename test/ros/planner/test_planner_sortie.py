@@ -62,6 +62,7 @@ def test_a_shared_band_goes_out_with_its_waits_and_the_zones_are_drawn(tmp_path)
         assert [len(marker.points) for marker in markers if marker.ns == "keep_out"] == [5]
 
 
+@pytest.mark.slow
 def test_simulated_users_feed_the_radio_s_readings_and_the_error_is_reported(tmp_path):
     users = [{"id": "u0", "x": 0, "y": 0, "gain_db": -12}, {"id": "u1", "x": 9, "y": 0}]
     (tmp_path / "truth.yaml").write_text(yaml.safe_dump(LIMITS | {"users": users}))
@@ -97,6 +98,7 @@ def test_a_request_ends_the_sortie_and_engaging_again_begins_the_next(tmp_path):
         assert [state.data for state in sorties] == ["serving", "returning", "home", "serving"]
 
 
+@pytest.mark.slow
 def test_a_low_battery_brings_the_vehicle_home_though_its_users_have_gone(tmp_path):
     parameters = {"use_sim_time": True, "wait_for_odom": True, "battery_reserve": 0.4}
     with running_planner(tmp_path, {}, **parameters) as planner:
@@ -113,6 +115,7 @@ def test_a_low_battery_brings_the_vehicle_home_though_its_users_have_gone(tmp_pa
         assert planner.says("(battery)")["battery"] == "0.39"
 
 
+@pytest.mark.slow
 def test_plans_keep_the_autopilot_s_limits_and_wait_for_the_follower(tmp_path):
     limits = {"fence": [[-40, -40], [40, -40], [40, 40], [-40, 40]], "max_speed_mps": 4.0}
     with running_planner(tmp_path, use_sim_time=True, wait_for_odom=True) as planner:
@@ -136,6 +139,7 @@ def test_plans_keep_the_autopilot_s_limits_and_wait_for_the_follower(tmp_path):
         assert planner.plans[-1].positions_m[0] == pytest.approx(HOME_M)
 
 
+@pytest.mark.slow
 def test_a_restart_in_flight_and_a_weight_for_nobody_are_pointed_out(tmp_path):
     with running_planner(tmp_path, weights="{alcie: 2}") as planner:
         planner.latch("following", Bool(data=True))
@@ -145,6 +149,7 @@ def test_a_restart_in_flight_and_a_weight_for_nobody_are_pointed_out(tmp_path):
         planner.says("planning for 3 users")
 
 
+@pytest.mark.slow
 def test_a_tall_building_is_a_zone_and_the_vehicle_is_not_sent_down_into_a_low_one(tmp_path):
     pytest.importorskip("shapely", reason="reading buildings needs shapely")
 
@@ -179,6 +184,7 @@ def test_a_simulated_battery_that_stops_above_the_reserve_is_disregarded(tmp_pat
         assert (news.gauged(0.2), news.gauged(0.6)[""].left) == ({}, 0.75)
 
 
+@pytest.mark.slow
 def test_the_radio_goes_off_when_the_last_user_has_left(tmp_path):
     with running_planner(tmp_path, band="shared", user_timeout_s=1) as planner:
         shares = planner.plan_for(USERS).band_share
@@ -207,6 +213,7 @@ def test_batteries_on_one_topic_are_told_apart_and_one_with_no_charge_is_no_faul
         assert not intake.dropped
 
 
+@pytest.mark.slow
 def test_a_new_planner_sets_again_what_was_set_or_says_why_it_cannot(tmp_path):
     (fence := tmp_path / "fence.geojson").write_text(
         text := json.dumps(
@@ -238,6 +245,7 @@ def test_a_new_planner_sets_again_what_was_set_or_says_why_it_cannot(tmp_path):
         assert "restarted" not in planner.process.output
 
 
+@pytest.mark.slow
 def test_a_simulation_that_begins_anew_has_a_new_sortie(tmp_path):
     with running_planner(tmp_path, use_sim_time=True, wait_for_odom=True) as planner:
         fly(planner)
@@ -249,6 +257,7 @@ def test_a_simulation_that_begins_anew_has_a_new_sortie(tmp_path):
         planner.wait_for(lambda: planner.report.get("sortie") == "serving", "a new sortie")
 
 
+@pytest.mark.slow
 def test_odometry_that_outruns_its_bridges_first_record_waits_for_it(tmp_path):
     with running_planner(tmp_path, wait_for_odom=True) as planner:
         planner.wait_for(lambda: planner.report["message"].endswith("on /odom"), "the listening")

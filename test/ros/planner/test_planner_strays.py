@@ -47,6 +47,7 @@ def test_strays_are_set_aside_by_name_and_return_when_they_come_right(tmp_path, 
         assert "far is 2.5 km from" in planner.says("far takes nearly all the power")["message"]
 
 
+@pytest.mark.slow
 def test_a_loop_begun_for_a_wrong_first_user_moves_to_the_others(tmp_path):
     with running_planner(tmp_path, {"first": (5000, 0)}) as planner:
         assert planner.plan_for(["first"]).positions_m[0] == pytest.approx([5000, 0], abs=1)
@@ -54,6 +55,7 @@ def test_a_loop_begun_for_a_wrong_first_user_moves_to_the_others(tmp_path):
         assert np.abs(planner.plan_for(USERS).positions_m).max() < 200
 
 
+@pytest.mark.slow
 def test_latched_slow_and_remapped_trackers_are_served_together(tmp_path):
     remap = ("-r", "users/phone/position:=/amcl_pose")
     with running_planner(tmp_path, {}, ros_args=remap, user_timeout_s=1.0) as planner:
@@ -90,6 +92,7 @@ def test_a_site_in_degrees_waits_for_an_origin_and_stays_on_the_ground(tmp_path,
         planner.says("the vehicle's origin moved 223 m")
 
 
+@pytest.mark.slow
 def test_the_vehicle_s_origin_beats_the_parameter_and_the_site_keeps_its_place(tmp_path, geo):
     with running_planner(tmp_path, {}, origin=[0.0, 10.0], fence=SQUARE) as planner:
         planner.latch("origin", fix_message(0.0, 10.0005))  # 55.7 m to the east

@@ -108,6 +108,7 @@ def test_a_whole_lap_is_flown_within_5_m_and_delivers_97_percent_of_the_planned_
     assert len(log.routes) >= LAP_S
 
 
+@pytest.mark.slow
 def test_killing_the_planner_leaves_the_vehicle_on_its_loop(graph):
     fleet = Fleet(graph)
     fleet.fly_until(8)
@@ -129,6 +130,7 @@ def test_killing_the_planner_leaves_the_vehicle_on_its_loop(graph):
     assert flown.min_rate_bps >= 0.97 * planned.min_rate_bps
 
 
+@pytest.mark.slow
 def test_a_draining_battery_brings_the_vehicle_home_and_down_with_the_reserve_left(graph):
     batteries = graph.record(BatteryState, topics.BATTERY)
     fleet = Fleet(graph, battery_s=130)
@@ -147,6 +149,7 @@ def test_a_draining_battery_brings_the_vehicle_home_and_down_with_the_reserve_le
     assert not any(fleet.log.powers[-1][1].values())
 
 
+@pytest.mark.alone
 def test_sim_runs_on_the_wall_clock_gives_a_body_twist_and_holds_when_setpoints_stop(graph):
     odometry = graph.record(Odometry, topics.ODOM)
     clocks = graph.record(Clock, topics.CLOCK)

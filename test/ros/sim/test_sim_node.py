@@ -21,6 +21,7 @@ pytest.importorskip("rotorpy", reason="needs rotorpy: pip install '.[sim]'")
 HOVER = Setpoint(np.array([0, 0, 3.0]), np.zeros(3), np.zeros(3), 0.0)
 
 
+@pytest.mark.slow
 def test_an_empty_battery_lands_it_whatever_the_setpoints_say(tmp_path):
     with Graph(tmp_path) as graph:
         odometry = graph.record(Odometry, topics.ODOM)

@@ -12,6 +12,8 @@ from support.planner import EVERY_PLAN
 from support.upsets import NODES, Fault, UpsetFlight, random_faults
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+pytestmark = pytest.mark.alone
+
 ALL, PLANNER = tuple(NODES), ("planner",)
 UPSETS = {
     "the clock steps back, and then far ahead": [

@@ -59,6 +59,7 @@ def test_ids_from_a_file_become_distinct_topic_names(tmp_path):
         assert "'Ann Lee' is Ann_Lee_2" in users.output
 
 
+@pytest.mark.slow
 def test_a_crowd_goes_out_as_one_list(tmp_path, shared):
     pytest.importorskip("pyproj", reason="GPS users need pyproj")
     with Graph(tmp_path) as graph:
@@ -75,6 +76,7 @@ def test_a_missing_file_is_one_line_and_exit_2(tmp_path):
         assert "nowhere.csv" in users.output and "Traceback" not in users.output
 
 
+@pytest.mark.slow
 def test_an_absent_track_keeps_its_number_in_a_list(tmp_path):
     rows = [f"{999 if index == 1 else 0},p{index},{index},0" for index in range(201)]
     (tmp_path / "tracks.csv").write_text("\n".join(["t,id,x,y", *rows]))
@@ -85,6 +87,7 @@ def test_an_absent_track_keeps_its_number_in_a_list(tmp_path):
     assert np.array_equal(east_m, [0, np.nan, *range(2, 201)], equal_nan=True)
 
 
+@pytest.mark.slow
 def test_users_about_an_origin_stay_on_the_ground_when_the_vehicle_has_another(tmp_path):
     pytest.importorskip("pyproj", reason="an origin needs pyproj")
     (tmp_path / "users.csv").write_text("id,x,y\na,10,0\n")
