@@ -22,7 +22,7 @@ ROS_WHEELS = [
     "ros-visualization-msgs",
 ]
 FEATURES = {
-    "fast": ["numba!=0.58.0"],  # which installs beside numpy 1.21, and then refuses to import
+    "fast": ["numba>=0.57.1,!=0.58.0"],  # 0.58.0 installs beside numpy 1.21, but cannot import
     "geo": ["pyproj"],
     "shapes": ["shapely>=2.0"],
     "bags": ["rosbags"],
@@ -33,7 +33,14 @@ FEATURES = {
     "bench": ["cvxpy", "clarabel", "casadi", "matplotlib", "tqdm"],
 }
 EVERY_FEATURE = sorted({library for libraries in FEATURES.values() for library in libraries})
-TEST_TOOLS = ["pytest>=7", "mavsdk>=4.1", "colcon-ros", "setuptools>=64", "wheel"]
+TEST_TOOLS = [
+    "pytest>=7",
+    "pytest-xdist>=3.2",
+    "mavsdk>=4.1",
+    "colcon-ros",
+    "setuptools>=64",
+    "wheel",
+]
 # Pinned, because each release of these finds fault with something new.
 LINT_TOOLS = ["ruff==0.17.7", "mypy==2.4.1", "import-linter==2.17", "types-PyYAML"]
 
