@@ -22,6 +22,7 @@ from uav_ao_planner.flight.replan.homing import way_home
 from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions, Reports
 from uav_ao_planner.flight.simulate.simulation import simulate
 from uav_ao_planner.flight.wind import Air
+from uav_ao_planner.methods import solve
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.scenario import Start
 
@@ -232,6 +233,15 @@ def test_trouble_with_home_is_a_concern_and_never_ends_the_planning(keys, sortie
     update = Station().step(0, scenario, vehicle(0, 0, 0))
     assert update.sortie.state.word == sortie and route_faults(scenario, update) == {}
     assert concern in "; ".join(update.concerns)
+
+
+@pytest.mark.parametrize("keys", [{}, {"band": "shared"}, {"peak_power_w": 3e-4}])
+def test_the_hover_over_home_serves_as_well_as_the_solver_can(keys):
+    scenario = field(home={"x": 30, "y": -20}, **keys)
+    hover = Station().step(0, scenario, vehicle(0, 90, 40), return_home=True).plan
+    best = solve(replace(scenario, start=Start(30.0, -20.0), max_speed_mps=0.0))
+    assert (hover.positions_m == (30, -20)).all()
+    assert hover.min_rate_bps == pytest.approx(best.min_rate_bps, rel=1e-4)
 
 
 def test_the_way_home_stops_for_a_narrow_gap_rather_than_go_far_round():

@@ -18,8 +18,9 @@ from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario, Start, starting_at
 from uav_ao_planner.solver.budget import Budget
 
-# A loop through the vehicle's own position is kept if it has this share of a free loop's rate.
-NEAR_ENOUGH = 0.995
+# A loop through the vehicle's own position is kept if it has this share of a free loop's rate,
+# since a transit would cost more than it gains.
+_NEAR_ENOUGH = 0.995
 
 
 class Way(NamedTuple):
@@ -70,7 +71,7 @@ class Solver:
 def reach_loop(solver: Solver, start: Start, pinned: Plan | None, free: Plan) -> Course:
     """Return a course from any state. `pinned` is the loop through that state, if there is one."""
     scenario = solver.scenario
-    if pinned and pinned.min_rate_bps >= NEAR_ENOUGH * free.min_rate_bps:
+    if pinned and pinned.min_rate_bps >= _NEAR_ENOUGH * free.min_rate_bps:
         return Course(pinned)
     if (way := merge_at_speed(scenario, start, free.positions_m)) is None:
         stop_m = lead_in.way_to_rest(scenario, start)

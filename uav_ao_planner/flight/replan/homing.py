@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,58 +15,66 @@ from uav_ao_planner.flight.replan.changes import same_links
 from uav_ao_planner.flight.replan.course import Course, Way, merge_after, merge_at_speed
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
 from uav_ao_planner.flight.replan.ending import Deadline
-from uav_ao_planner.flight.replan.shares import Shares
+from uav_ao_planner.flight.replan.ledger import average_w
+from uav_ao_planner.flight.replan.shares import Shares, even_slots
+from uav_ao_planner.flight.route import Slots
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import open_path_violations
-from uav_ao_planner.model.plan import Plan
-from uav_ao_planner.model.scenario import Scenario, Start
+from uav_ao_planner.model.plan import Plan, checked_plan
+from uav_ao_planner.model.scenario import Scenario, Start, starting_at
 
-# A lap shorter than this share of the usual one would not reach everybody, so the lap before
-# takes its slots.
-_SHORTEST_LAP = 0.5
-# A way home that is this many times the distance may have shunned a narrow gap.
-_FAR_ROUND = 2.0
-# A way home is planned anew if it could last longer by this share, and by this much.
-_WORTH_STAYING, _WORTH_STAYING_S = 0.25, 10.0
+
+class HomingTuning(NamedTuple):
+    """When to leave for home, and which ways there to try."""
+
+    # A lap under this share of the usual one would not reach everybody, so the lap before takes it.
+    shortest_lap: float = 0.5
+    # A smooth way that is this many times the distance may have shunned a narrow gap.
+    far_round: float = 2.0
+    # A way home is planned anew only if it could last longer by this share, and by this time,
+    # so that it does not follow every wobble in the battery's estimate.
+    worth_staying: float = 0.25
+    worth_staying_s: float = 10.0
+    # A hop's speed limit is this factor over the present speed, so that it need not brake first.
+    hop_headroom: float = 1.01
+    # This is added to a hop, so that one of no length still has a speed.
+    least_hop_m: float = 1e-3
+
+
+_TUNING = HomingTuning()
 
 
 def way_home(scenario: Scenario, start: Start, home_m: Array) -> Way | None:
     """Return a quick way from any state to rest over home, or None if there is none."""
     if (gap_m := math.dist(start[:2], home_m)) < 1e-9 and not (start.vx or start.vy):
         return Way(np.empty((0, 2)), 0)
+    best = None
     with contextlib.suppress(InfeasibleError):
-        # A short hop is quicker at a speed that it can reach.
-        hop_mps = math.sqrt((scenario.max_accel_mps2 or math.inf) * (gap_m + 1e-3))
-        hop_mps = max(hop_mps, 1.01 * math.hypot(start.vx, start.vy))
-        ways = [merge_at_speed(scenario, start, home_m[None])]
-        if hop_mps < scenario.max_speed_mps:
-            gentle = replace(scenario, max_speed_mps=hop_mps)
-            ways.append(merge_at_speed(gentle, start, home_m[None]))
-        if found := [way for way in ways if way]:
-            best = min(found, key=lambda way: len(way.lead_in_m))
-            return _through_a_gap(scenario, start, home_m, best) or best
+        best = _without_stopping(scenario, start, home_m, gap_m)
+        if best and (scenario.airspace.is_open or _length_m(best) <= _TUNING.far_round * gap_m):
+            return best
         stop_m = lead_in.way_to_rest(scenario, start)
-        return merge_after(scenario, start, stop_m, home_m[None]) or _by_corners(
-            scenario, stop_m, home_m
+        excused_slots = len(stop_m) - 1 if open_path_violations(scenario, stop_m) else 0
+        if best and excused_slots:
+            return best
+        stopping = _quickest(
+            merge_after(scenario, start, stop_m, home_m[None]),
+            _by_corners(scenario, stop_m, home_m),
         )
-    return None
+        best = _quickest(best, stopping and stopping._replace(excused_slots=excused_slots))
+    return best
 
 
-def _through_a_gap(scenario: Scenario, start: Start, home_m: Array, smooth: Way) -> Way | None:
-    """Return a quicker way than a smooth one that goes far round, by stopping at each corner."""
-    flown_m = np.hypot(*np.diff(smooth.lead_in_m, axis=0).T).sum()
-    if scenario.airspace.is_open or flown_m <= _FAR_ROUND * math.dist(start[:2], home_m):
-        return None
-    with contextlib.suppress(InfeasibleError):
-        stop_m = lead_in.way_to_rest(scenario, start)
-        if len(stop_m) > 1 and open_path_violations(scenario, stop_m):
-            return None
-        if (way := _by_corners(scenario, stop_m, home_m)) and (
-            len(way.lead_in_m) < len(smooth.lead_in_m)
-        ):
-            return way._replace(excused_slots=0)
-    return None
+def _without_stopping(scenario: Scenario, start: Start, home_m: Array, gap_m: float) -> Way | None:
+    way = merge_at_speed(scenario, start, home_m[None])
+    # A short hop is quicker at a speed that it can reach.
+    hop_mps = math.sqrt((scenario.max_accel_mps2 or math.inf) * (gap_m + _TUNING.least_hop_m))
+    hop_mps = max(hop_mps, _TUNING.hop_headroom * math.hypot(start.vx, start.vy))
+    if hop_mps >= scenario.max_speed_mps:
+        return way
+    gentle = replace(scenario, max_speed_mps=hop_mps)
+    return _quickest(way, merge_at_speed(gentle, start, home_m[None]))
 
 
 def _by_corners(scenario: Scenario, stop_m: Array, home_m: Array) -> Way | None:
@@ -74,10 +83,18 @@ def _by_corners(scenario: Scenario, stop_m: Array, home_m: Array) -> Way | None:
     return Way(np.vstack([stop_m[:-1], transit_m[:-1]]), len(stop_m) - 1)
 
 
+def _quickest(*ways: Way | None) -> Way | None:
+    return min(filter(None, ways), key=lambda way: len(way.lead_in_m), default=None)
+
+
+def _length_m(way: Way) -> float:
+    return float(np.hypot(*np.diff(way.lead_in_m, axis=0).T).sum())
+
+
 def is_time_to_leave(now: Situation, serving: Decision, home_m: Array, deadline: Deadline) -> bool:
     """Return whether the way home would leave no time for another lap after this one."""
     scenario, left = now.scenario, serving.lap_slots_left
-    spare = _slots_until(now, deadline.aim_s) - left - _SHORTEST_LAP * scenario.slots
+    spare = _slots_until(now, deadline.aim_s) - left - _TUNING.shortest_lap * scenario.slots
     if spare < 0 or deadline.binding:
         return True
     end = lead_in.end_state(scenario, now.start, serving.course.unrolled_m(left + 1))
@@ -90,7 +107,7 @@ def is_time_to_leave(now: Situation, serving: Decision, home_m: Array, deadline:
 def has_time_to_spare(now: Situation, homing: Decision, deadline: Deadline) -> bool:
     """Return whether the deadline has moved well off, as when a drain eases."""
     slots = len(homing.lead_in.power_w)
-    worth = max(_WORTH_STAYING * slots, _WORTH_STAYING_S / now.scenario.slot_s)
+    worth = max(_TUNING.worth_staying * slots, _TUNING.worth_staying_s / now.scenario.slot_s)
     return _slots_until(now, deadline.aim_s) > slots + worth
 
 
@@ -178,9 +195,7 @@ def _padded(way: Way, home_m: Array, slots: int) -> Way:
 def _decision(
     now: Situation, loop: Plan, home_m: Array, shares: Shares | None, way: Way, path: CatchUp | None
 ) -> Decision:
-    scenario, at_home = now.scenario, Start(*home_m.tolist())
-    hover = now.solver.loop(at_home, None, replace(scenario, max_speed_mps=0.0))
-    idle = Decision.loop_only(replace(hover, scenario=replace(scenario, start=at_home)))
+    idle = Decision.loop_only(_hover(now.scenario, home_m))
     return idle._replace(
         phase=Phase.HOMING,
         lead_in=shares.along(way.lead_in_m) if shares else idle.lead_in,
@@ -188,3 +203,11 @@ def _decision(
         catch_up=path,
         reference=loop,
     )
+
+
+def _hover(scenario: Scenario, home_m: Array) -> Plan:
+    """Return the loop that stands over home. Its slots are all alike, so it needs no solver."""
+    one = even_slots(scenario, home_m[None], scenario.users_m[None], average_w(scenario))
+    positions_m, power_w, band_share = Slots.of(one, np.zeros(scenario.slots, int))
+    at_home = starting_at(scenario, Start(*home_m.tolist()))
+    return checked_plan(at_home, positions_m, power_w, "converged", 0, 0.0, band_share)

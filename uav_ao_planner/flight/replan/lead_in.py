@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,28 @@ from uav_ao_planner.model.scenario import Scenario, Start
 from uav_ao_planner.model.settings import MAX_USER_SLOTS
 
 MAX_LEAD_IN_SLOTS = 20_000
-# The share of each limit that is used; the rest absorbs the rounding of large coordinates.
-_USED = 0.999
-_SWERVES = 16
-_WIDE_BERTH_M = 10.0
+
+
+class LeadInTuning(NamedTuple):
+    """The shapes that are tried for a merge, a stop and a way by corners."""
+
+    # The share of each limit that is used; the rest absorbs the rounding of large coordinates.
+    used: float = 0.999
+    # Smoothing windows, in times to reach top speed from rest. One of over 2 allows any turn;
+    # a shorter one sets off faster and cuts corners less.
+    windows: tuple[float, ...] = (1.0, 1.5, 2.01)
+    # Room for smoothing to cut corners, as shares of the distance flown in a window. A quarter
+    # is enough for any corner, and less fits narrower gaps.
+    clearances: tuple[float, ...] = (1 / 4, 1 / 12, 0.0)
+    # A swerve pushes in one of this many backward directions, about 10 degrees apart, and for one
+    # of these shares of the time that braking straight would take.
+    swerves: int = 16
+    swerve_lengths: tuple[float, ...] = (0.25, 0.5, 0.75, 1.0)
+    # The shortest way hugs a curve with many corners; one this much wider skips most of them.
+    wide_berth_m: float = 10.0
+
+
+_TUNING = LeadInTuning()
 
 
 def end_state(scenario: Scenario, start: Start, path_m: Array) -> Start:
@@ -66,16 +85,12 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
     first_m, (max_step_m, max_bend_m) = _step_m(scenario, start), _reach_m(scenario)
     if not min(max_step_m, max_bend_m) > 0:
         return None
-    for turn in (1.0, 1.5, 2.01):
-        # The longest window allows any turn; a shorter one sets off faster and cuts less.
-        window = max(1, math.ceil(turn * max_step_m / max_bend_m))
+    windows = {max(1, math.ceil(times * max_step_m / max_bend_m)) for times in _TUNING.windows}
+    for window in sorted(windows):
         from_m = start[:2] + first_m * ((window - 1) / 2)
         gates_m = loop_m - steps_m * ((window + 1) / 2)
         slot = int(np.hypot(*(gates_m - from_m).T).argmin())
-        for clearance_m in (window * max_step_m / 4, window * max_step_m / 12, 0.0):
-            corners_m = scenario.airspace.shortest_way_m(from_m, gates_m[slot], clearance_m)
-            if corners_m is None:
-                continue
+        for corners_m in _ways_m(scenario, from_m, gates_m[slot], window * max_step_m):
             if (smooth_m := _smoothed(scenario, corners_m, window, first_m, steps_m[slot])) is None:
                 return None
             path_m = _path(start, smooth_m)
@@ -89,16 +104,25 @@ def merge_onto(scenario: Scenario, start: Start, loop_m: Array) -> tuple[Array, 
 def stop_at(scenario: Scenario, from_m: Array, to_m: Array) -> Array | None:
     """Return a path from rest to rest that stops at each corner, so that it fits any gap."""
     airspace, paths_m = scenario.airspace, []
-    # The shortest way hugs a curve with many corners; a wider one can skip most of them.
-    for clearance_m in (0.0, _WIDE_BERTH_M):
+    for clearance_m in (0.0, _TUNING.wide_berth_m):
         if (corners_m := airspace.shortest_way_m(from_m, to_m, clearance_m)) is None:
             break
         corners_m = corners_m[pulled_taut(to_points(corners_m), airspace.edges)]
         if airspace.depth_m(corners_m[:-1], corners_m[1:]).max() <= SLACK_M:
             paths_m.append(_stop_and_go(scenario, corners_m))
-        if len(corners_m) <= 3:
+        if len(corners_m) <= 3:  # one turn at most, so there is none to skip
             break
     return min((path_m for path_m in paths_m if path_m is not None), key=len, default=None)
+
+
+def _ways_m(scenario: Scenario, from_m: Array, to_m: Array, window_m: float) -> Iterator[Array]:
+    """Yield the corners of ways between two places, with less and less clearance."""
+    for share in _TUNING.clearances:
+        corners_m = scenario.airspace.shortest_way_m(from_m, to_m, share * window_m)
+        if corners_m is not None:
+            yield corners_m
+            if len(corners_m) == 2:  # it is straight, as it will be with less
+                return
 
 
 def _step_m(scenario: Scenario, start: Start) -> Array:
@@ -108,7 +132,8 @@ def _step_m(scenario: Scenario, start: Start) -> Array:
 def _reach_m(scenario: Scenario) -> tuple[float, float]:
     """Return the longest step, and the largest change from one step to the next."""
     accel = math.inf if scenario.max_accel_mps2 is None else scenario.max_accel_mps2
-    return _USED * scenario.max_speed_mps * scenario.slot_s, _USED * accel * scenario.slot_s**2
+    used, slot_s = _TUNING.used, scenario.slot_s
+    return used * scenario.max_speed_mps * slot_s, used * accel * slot_s**2
 
 
 def _most_slots(scenario: Scenario) -> int:
@@ -126,8 +151,9 @@ def _braking(scenario: Scenario, step_m: Array, down_to_m: float) -> Array:
         return np.empty((0, 2))
     if not length_m < max_bend_m * _most_slots(scenario):
         raise InfeasibleError("max_accel_mps2", "it is too low to stop the vehicle")
-    count = max(1, math.ceil((length_m - _USED * down_to_m) / max_bend_m))
-    lengths_m = np.maximum(length_m - max_bend_m * np.arange(1, count + 1), _USED * down_to_m)
+    last_m = _TUNING.used * down_to_m
+    count = max(1, math.ceil((length_m - last_m) / max_bend_m))
+    lengths_m = np.maximum(length_m - max_bend_m * np.arange(1, count + 1), last_m)
     return np.outer(lengths_m / length_m, step_m)
 
 
@@ -136,9 +162,9 @@ def _stops(scenario: Scenario, step_m: Array) -> Iterator[Array]:
     yield (straight_m := _braking(scenario, step_m, 0.0))
     if len(straight_m) < 2:
         return
-    for share in (0.25, 0.5, 0.75, 1.0):
+    for share in _TUNING.swerve_lengths:
         pushes_m = _reach_m(scenario)[1] * np.arange(1, math.ceil(share * len(straight_m)) + 1)
-        for turn in np.linspace(0.5 * np.pi, 1.5 * np.pi, _SWERVES + 2)[1:-1]:
+        for turn in np.linspace(0.5 * np.pi, 1.5 * np.pi, _TUNING.swerves + 2)[1:-1]:
             angle = math.atan2(step_m[1], step_m[0]) + turn
             swerve_m = step_m + np.outer(pushes_m, (math.cos(angle), math.sin(angle)))
             swerve_m = swerve_m[np.hypot(*swerve_m.T) < math.hypot(*step_m)]

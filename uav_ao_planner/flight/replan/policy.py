@@ -8,27 +8,47 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.flight.replan import catch_up, homing
 from uav_ao_planner.flight.replan.catch_up import CatchUp, can_catch_up
 from uav_ao_planner.flight.replan.changes import same_job, same_links, same_motion
-from uav_ao_planner.flight.replan.course import Course, Solver, from_slot, reach_loop
+from uav_ao_planner.flight.replan.course import Course, from_slot, reach_loop
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
 from uav_ao_planner.flight.replan.ending import Deadline
-from uav_ao_planner.flight.replan.handover import Handover
 from uav_ao_planner.flight.replan.ledger import average_w, reserve_j
 from uav_ao_planner.flight.replan.shares import Shares, even_slots
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Start, starting_at
 
-# Once the users' centre has moved this share of a lap's length, a transit is considered again.
-_FAR_LAPS = 0.25
-# In choosing a steady route, its loop counts for this many laps beside the first.
-_LAPS_AHEAD = 4
-_FAR_SHARE, _MOST_FIRST_LAPS = 0.6, 3
+
+class PolicyTuning(NamedTuple):
+    """When to go elsewhere, and how long a lap is."""
+
+    # A transit is considered again once the users' centre has moved this share of a lap's length,
+    # and even the nearest is this far. A catch-up path serves any that it can reach and leave.
+    moved_laps: float = 0.25
+    out_of_reach_laps: float = 0.5
+    # A launch is far if a loop through it has under this share of the best loop's rate. The first
+    # lap is then stretched, until this share of a lap is left to serve after the way there.
+    far_share: float = 0.6
+    serving_laps: float = 0.5
+    # Past this many laps a catch-up path would be mostly the way there, so a transit is flown.
+    most_first_laps: int = 3
+    # A steady route may be kept for long, so its loop counts for this many laps beside the first.
+    laps_ahead: int = 4
+    # A fresh tour is sought only with this share of the lap left, as it needs nearly a whole one.
+    fresh_lap: float = 0.9
+    # A transit that saves energy for its loop still sends this share of the average power.
+    least_transit_power: float = 0.5
+    # A transit over this share of a lap leaves too little of it, so laps count from its end.
+    long_transit_laps: float = 0.5
+
+
+_TUNING = PolicyTuning()
 
 
 def decide(
@@ -56,7 +76,7 @@ def _serve(now: Situation, going: Decision | None, last: Decision | None) -> Dec
     if not now.has_vehicle:
         return _plain_loop(now, going, warm)
     if going is None or going.phase is Phase.HOMING or _out_of_reach(now, going):
-        return _set_out(now, warm)
+        return _set_out(now, now.solver.loop(None, None), _loop_through(now, warm))
     if going.steady and same_job(going.plan.scenario, now.scenario):
         return going
     if going.phase is Phase.TRANSIT:
@@ -68,19 +88,16 @@ def _serve(now: Situation, going: Decision | None, last: Decision | None) -> Dec
     return _next_lap(now, going)._replace(surveyed=going.surveyed)
 
 
-def _set_out(now: Situation, warm: Plan | None) -> Decision:
-    """Return the best route from any state, which is kept for as long as nothing changes."""
-    scenario, free = now.scenario, now.solver.loop(None, None)
-    pinned = _loop_through(now.solver, now.handover, warm)
-    if pinned and pinned.min_rate_bps > free.min_rate_bps:
-        free = pinned
-    course = reach_loop(now.solver, now.start, pinned, free)
-    # Where a lap from here would give little, its end is put off by whole laps, until half a lap
-    # is left after the way there.
-    far = not pinned or pinned.min_rate_bps < _FAR_SHARE * free.min_rate_bps
-    laps = max(math.ceil(len(course.lead_in_m) / scenario.slots + 0.5 * far), 1)
-    slots = laps * scenario.slots
-    if laps <= _MOST_FIRST_LAPS and not course.excused_slots and can_catch_up(scenario, slots):
+def _set_out(now: Situation, free: Plan, pinned: Plan | None) -> Decision:
+    """Return the best route from any state, which is kept for as long as nothing changes.
+
+    `free` is the best loop, and `pinned` the best through the hand-over.
+    """
+    scenario, course = now.scenario, reach_loop(now.solver, now.start, pinned, free)
+    far = not pinned or pinned.min_rate_bps < _TUNING.far_share * free.min_rate_bps
+    laps = max(math.ceil(len(course.lead_in_m) / scenario.slots + _TUNING.serving_laps * far), 1)
+    slots, short = laps * scenario.slots, laps <= _TUNING.most_first_laps
+    if short and not course.excused_slots and can_catch_up(scenario, slots):
         decision = _begin_lap(now, course, slots, steady=True)
     else:
         decision = _transit(now, course)
@@ -90,14 +107,14 @@ def _set_out(now: Situation, warm: Plan | None) -> Decision:
 def _next_lap(now: Situation, going: Decision) -> Decision:
     """Leave the loop in hand, or a steady lead-in, for a path to the end of the lap."""
     solver, scenario, left = now.solver, now.scenario, going.lap_slots_left
-    pinned = _loop_through(solver, now.handover, going.plan)
+    pinned = _loop_through(now, going.plan)
     if not (pinned and can_catch_up(scenario)):
         # A loop pinned to the vehicle at each replan would put its dearest legs first every time.
         return _transit(now, reach_loop(solver, now.start, pinned, solver.loop(None, going.plan)))
-    if left < 0.9 * scenario.slots:
+    if left < _TUNING.fresh_lap * scenario.slots:
         return _begin_lap(now, Course(pinned), left)
     if now.ledger.is_settled(pinned) and same_job(going.plan.scenario, scenario):
-        return _set_out(now, going.plan)
+        return _set_out(now, solver.loop(None, None), pinned)
     midway_s = np.array([now.handover.time_s + left * scenario.slot_s / 2])
     ahead = replace(scenario, users_m=now.ledger.predicted_m(midway_s)[0])
     return _begin_lap(now, Course(pinned), left, solver.try_loop(now.start, None, ahead))
@@ -112,7 +129,7 @@ def _begin_lap(
     best = CatchUp.along(course, slots)
     plan = from_slot(loop, (slots - len(course.lead_in_m)) % scenario.slots, best.open_m[-1])
     # With users who move, what follows this lap is not known well enough to count.
-    laps_ahead = _LAPS_AHEAD * steady
+    laps_ahead = _TUNING.laps_ahead * steady
     most = shares.least_data(best.open_m) + laps_ahead * shares.data_of(plan)
     paths = catch_up.begin(solver, now.start, Course(tour) if tour else course, shares, steady)
     scored = [(shares.least_data(path.open_m), path) for path in paths]
@@ -150,9 +167,11 @@ def _transit(now: Situation, course: Course) -> Decision:
     if not (slots := len(lead_in_m)):
         return Decision.loop_only(plan)
     lacking_w = max(reserve_j(plan) - now.ledger.spare_j, 0.0) / (slots * scenario.slot_s)
-    output_w = max(average_w(scenario) - lacking_w, average_w(scenario) / 2)
+    output_w = max(
+        average_w(scenario) - lacking_w, _TUNING.least_transit_power * average_w(scenario)
+    )
     lead_in = even_slots(scenario, lead_in_m, now.ledger.predicted_m(now.times_s(slots)), output_w)
-    left = slots if 2 * slots > scenario.slots else scenario.slots
+    left = slots if slots > _TUNING.long_transit_laps * scenario.slots else scenario.slots
     return Decision(Phase.TRANSIT, plan, lead_in, left, scenario, excused_slots)
 
 
@@ -161,7 +180,7 @@ def _plain_loop(now: Situation, going: Decision | None, warm: Plan | None) -> De
     solver, start = now.solver, now.start
     if warm is None:
         return Decision.loop_only(solver.loop(start, None))
-    plan = _loop_through(solver, now.handover, warm)
+    plan = _loop_through(now, warm)
     if plan is None and going:
         plan = solver.loop(start, warm)
     plan = plan or solver.try_loop(Start(start.x, start.y), warm) or solver.loop(None, warm)
@@ -171,23 +190,25 @@ def _plain_loop(now: Situation, going: Decision | None, warm: Plan | None) -> De
     return decision
 
 
-def _loop_through(solver: Solver, handover: Handover, warm: Plan | None) -> Plan | None:
+def _loop_through(now: Situation, warm: Plan | None) -> Plan | None:
     """Return the best loop that begins at the hand-over, if there is one."""
-    scenario, accel = solver.scenario, solver.scenario.max_accel_mps2
+    solver, handover, scenario = now.solver, now.handover, now.scenario
+    accel = scenario.max_accel_mps2
     if accel and handover.entry_slot_s < scenario.slot_s:
         # The turn from a short leg into a long one has only their mean time.
         share = (1 + handover.entry_slot_s / scenario.slot_s) / 2
         gentle = replace(scenario, max_accel_mps2=accel * share)
-        if plan := solver.try_loop(handover.start, warm, gentle):
-            return replace(plan, scenario=starting_at(scenario, handover.start))
-    return solver.try_loop(handover.start, warm)
+        if plan := solver.try_loop(now.start, warm, gentle):
+            return replace(plan, scenario=starting_at(scenario, now.start))
+    return solver.try_loop(now.start, warm)
 
 
 def _out_of_reach(now: Situation, going: Decision) -> bool:
     """Return whether the users have gone elsewhere, and even the nearest is now far."""
     scenario, before_m = now.scenario, going.surveyed.users_m
-    far_m = _FAR_LAPS * scenario.slots * scenario.slot_s * scenario.max_speed_mps
+    lap_m = scenario.slots * scenario.slot_s * scenario.max_speed_mps
     nearest_m = np.hypot(*(scenario.users_m - now.start[:2]).T).min()
-    if going.excused_slots or nearest_m <= 2 * far_m:
+    if going.excused_slots or nearest_m <= _TUNING.out_of_reach_laps * lap_m:
         return False
-    return bool(np.hypot(*(scenario.users_m.mean(axis=0) - before_m.mean(axis=0))) > far_m)
+    moved_m = math.dist(scenario.users_m.mean(axis=0), before_m.mean(axis=0))
+    return moved_m > _TUNING.moved_laps * lap_m
