@@ -8,13 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Autopilots report whole percents, so a drain is known only after more than one step.
-_LEAST_DROP, _LEAST_SPAN_S = 0.015, 2.0
-# The drain is measured over the latest stretch that is both this long and this deep. The shorter
-# one shows a drain that has worsened, and the greater of the two counts.
-_WINDOWS = ((60.0, 0.05), (15.0, 0.04))
-_SAMPLE_GAP_S, _MOST_SAMPLES = 0.5, 600
-_NEW_BATTERY = 0.1  # a rise of this much is no recovery from a sag
+
+class GaugeTuning(NamedTuple):
+    """How the drain is measured. Levels and drops are shares of a full charge."""
+
+    # Autopilots report whole percents, so a drain is known only after more than one step.
+    least_drop: float = 0.015
+    # A drop that is quicker than this is a sag.
+    least_span_s: float = 2.0
+    # The drain is measured over the latest stretch that is both this long (s) and this deep. The
+    # shorter one shows a drain that has worsened, and the greater of the two counts.
+    windows: tuple[tuple[float, float], ...] = ((60.0, 0.05), (15.0, 0.04))
+    # Together these keep at least five minutes of levels, at a bounded cost for each fit.
+    sample_gap_s: float = 0.5
+    most_samples: int = 600
+    # A rise of this much is a new battery, and no recovery from a sag.
+    new_battery: float = 0.1
+
+
+_TUNING = GaugeTuning()
 
 
 class Battery(NamedTuple):
@@ -28,7 +40,7 @@ class Gauge:
     """The battery's recent levels."""
 
     def __init__(self) -> None:
-        self._samples: deque[Battery] = deque(maxlen=_MOST_SAMPLES)
+        self._samples: deque[Battery] = deque(maxlen=_TUNING.most_samples)
         self._latest: Battery | None = None
 
     def observe(self, battery: Battery) -> None:
@@ -36,9 +48,11 @@ class Gauge:
         if not (math.isfinite(battery.time_s) and 0 <= battery.left <= 1):
             return
         samples, last, self._latest = self._samples, self._latest, battery
-        if last and (battery.time_s < last.time_s or battery.left > last.left + _NEW_BATTERY):
+        if last and (
+            battery.time_s < last.time_s or battery.left > last.left + _TUNING.new_battery
+        ):
             samples.clear()
-        if not samples or battery.time_s >= samples[-1].time_s + _SAMPLE_GAP_S:
+        if not samples or battery.time_s >= samples[-1].time_s + _TUNING.sample_gap_s:
             samples.append(battery)
 
     def forget_drain(self) -> None:
@@ -54,10 +68,10 @@ class Gauge:
         if not (self._samples and (latest := self._latest)):
             return math.inf
         ages_s, drops = (np.array(self._samples) - self._samples[-1]).T * [[-1], [1]]
-        if drops.max() < _LEAST_DROP or ages_s[0] < _LEAST_SPAN_S:
+        if drops.max() < _TUNING.least_drop or ages_s[0] < _TUNING.least_span_s:
             return math.inf
         drain = 0.0
-        for span_s, drop in _WINDOWS:
+        for span_s, drop in _TUNING.windows:
             first = np.flatnonzero((ages_s >= span_s) & (drops >= drop)).max(initial=0)
             drain = max(drain, np.polyfit(ages_s[first:], drops[first:], 1)[0])
         return float(latest.time_s + (latest.left - level) / drain) if drain else math.inf

@@ -30,21 +30,42 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.limits import SLACK_M
 from uav_ao_planner.model.scenario import Scenario
 
-# Plans aim to be home this early, as a share of the endurance, or of the battery's time left.
-_ENDURANCE_SLACK, _BATTERY_SLACK, _LEAST_BATTERY_SLACK_S = 0.04, 0.05, 8.0
-# Stock autopilots come down at this speed, and take this much longer for the last ten metres.
-_DESCENT_MPS, _TOUCHDOWN_S = 1.5, 20.0
-_STANDING_M = 0.3  # a vehicle near the ground that moves less than this between replans stands
-# A vehicle is at rest over home within these. One that the wind keeps off lands after a while.
-_OVER_HOME_M, _AT_REST_MPS, _LONGEST_WAIT_S = 3.0, 1.0, 10.0
-_LANDING_M = 5.0  # from home, within which the follower and the bridge land
-# A deadline that moves off by less is the same one, measured again.
-_REPRIEVE_S = 10.0
-# The wind's share of the speed limit goes in steps, since each change replans the last lap.
-_SHARE_STEPS, _LEAST_SHARE, _WORTH_SPEEDING_UP = 20, 0.1, 1.5
-_NOTABLE_SHARE = 0.7  # the fit of the wind errs slow, by up to a quarter in calm air
-# From nearer home than this, the wind's direction costs no time worth counting.
-_NEAR_HOME_M = 20.0
+
+class EndingTuning(NamedTuple):
+    """The margins of the deadline, and how take-off, arrival and wind are judged."""
+
+    # Plans aim to be home this share of the endurance early, so that a delay is not yet late.
+    endurance_slack: float = 0.04
+    # Likewise for the battery's time left, which is only an estimate, and by at least this time.
+    battery_slack: float = 0.05
+    least_battery_slack_s: float = 8.0
+    # Stock autopilots come down at this speed, and take this much longer for the last ten metres.
+    descent_mps: float = 1.5
+    touchdown_s: float = 20.0
+    # A vehicle near the ground that moves less than this between replans stands.
+    standing_m: float = 0.3
+    # A vehicle is at rest over home within these, which leave room for a GPS's error.
+    over_home_m: float = 3.0
+    at_rest_mps: float = 1.0
+    # One that the wind keeps off lands after this long.
+    longest_wait_s: float = 10.0
+    # The follower and the bridge land within this distance of home.
+    landing_m: float = 5.0
+    # A deadline that moves off by less is the same one, measured again.
+    reprieve_s: float = 10.0
+    # The wind's share of the speed limit goes in this many steps, and rises only by this factor or
+    # to the whole, since each change replans the last lap.
+    share_steps: int = 20
+    worth_speeding_up: float = 1.5
+    # Against a wind that allows nothing, the route must still lead home.
+    least_share: float = 0.1
+    # A share under this is warned of. The wind's fit errs slow, by up to a quarter in calm air.
+    notable_share: float = 0.7
+    # From nearer home than this, the wind's direction costs no time worth counting.
+    near_home_m: float = 20.0
+
+
+_TUNING = EndingTuning()
 
 
 class Deadline(NamedTuple):
@@ -87,9 +108,9 @@ class Ending:
             stood = here
         seen_m = stood.place_m if self._seen_m is None else self._seen_m
         grounded = idle and z < stood.place_m[2] + clearance_m(altitude_m)
-        if grounded and math.dist(here.place_m, seen_m) < _STANDING_M:
+        if grounded and math.dist(here.place_m, seen_m) < _TUNING.standing_m:
             ground_m = min(z, stood.place_m[2] + DRIFT_MPS * (here.time_s - stood.time_s))
-            if z - ground_m < _STANDING_M:
+            if z - ground_m < _TUNING.standing_m:
                 stood = here._replace(place_m=(x, y, ground_m))
             else:  # it hovers low, or has been carried higher
                 stood = here._replace(time_s=stood.time_s, place_m=(x, y, stood.place_m[2]))
@@ -132,11 +153,13 @@ class Ending:
             return
         users_m = scenario.users_m if self.sortie.state < SortieState.RECALLED else np.empty((0, 2))
         ways_m = self.home_m - np.vstack([users_m, *([vehicle.position_m[:2]] if vehicle else [])])
-        speeds_mps = air.ground_speeds_mps(ways_m[np.hypot(*ways_m.T) > _NEAR_HOME_M])
+        speeds_mps = air.ground_speeds_mps(ways_m[np.hypot(*ways_m.T) > _TUNING.near_home_m])
         if len(speeds_mps):
-            steps = math.floor(min(speeds_mps.min() / scenario.max_speed_mps, 1.0) * _SHARE_STEPS)
-            share = max(steps / _SHARE_STEPS, _LEAST_SHARE)
-            if not self.wind_share < share < min(_WORTH_SPEEDING_UP * self.wind_share, 1.0):
+            steps = math.floor(
+                min(speeds_mps.min() / scenario.max_speed_mps, 1.0) * _TUNING.share_steps
+            )
+            share = max(steps / _TUNING.share_steps, _TUNING.least_share)
+            if not self.wind_share < share < min(_TUNING.worth_speeding_up * self.wind_share, 1.0):
                 self.wind_share = share
         self.deadline = self.deadline._replace(speed_mps=self.wind_share * scenario.max_speed_mps)
 
@@ -149,19 +172,20 @@ class Ending:
             return sortie if deadline and deadline.binding else sortie.after(SortieEvent.REPRIEVE)
         sortie = sortie.after(SortieEvent.TURN_HOME, deadline.reason)
         waited_s = now_s - self._arrival_s + SAME_TIME_S
-        there = on_route and waited_s >= (_LONGEST_WAIT_S if vehicle else 0.0)
+        there = on_route and waited_s >= (_TUNING.longest_wait_s if vehicle else 0.0)
         if vehicle and (waited_s >= 0 or (now_s >= deadline.aim_s and not on_route)):
             there |= (
-                math.dist(vehicle.position_m[:2], homing.positions_m[-1]) < _OVER_HOME_M
-                and math.hypot(*vehicle.velocity_mps[:2]) < _AT_REST_MPS
+                math.dist(vehicle.position_m[:2], homing.positions_m[-1]) < _TUNING.over_home_m
+                and math.hypot(*vehicle.velocity_mps[:2]) < _TUNING.at_rest_mps
             )
-        there = there and np.ptp(homing.positions_m, axis=0).max() < _OVER_HOME_M
+        there = there and np.ptp(homing.positions_m, axis=0).max() < _TUNING.over_home_m
         return sortie.after(SortieEvent.ARRIVE) if there else sortie
 
     def is_down(self, vehicle: VehicleState) -> bool:
         """Return whether the vehicle has landed, or is landing at home. A pilot may take it off."""
         near = (
-            self.home_m is not None and math.dist(vehicle.position_m[:2], self.home_m) < _LANDING_M
+            self.home_m is not None
+            and math.dist(vehicle.position_m[:2], self.home_m) < _TUNING.landing_m
         )
         return self.sortie.state is SortieState.LANDED or (self.sortie.is_over and near)
 
@@ -175,7 +199,7 @@ class Ending:
             found.append(f"home is outside the airspace, so the flight ends {moved} from it")
         if stranded:
             found.append("there is no way home within the limits")
-        if deadline and self.wind_share < _NOTABLE_SHARE:
+        if deadline and self.wind_share < _TUNING.notable_share:
             found.append(f"the wind allows {deadline.speed_mps:.2g} m/s on the way home")
         if deadline and deadline.reason and homing and homing.lead_in_slots:
             late_s = arrival_s(homing) - deadline.latest_s
@@ -202,7 +226,7 @@ class Ending:
             return None
         departure = self.sortie.departure
         latest_s = min(departure.time_s if departure else now_s, now_s) + endurance_s
-        slack_s = max(_ENDURANCE_SLACK * endurance_s, scenario.slot_s)
+        slack_s = max(_TUNING.endurance_slack * endurance_s, scenario.slot_s)
         return Deadline(latest_s, latest_s - slack_s, Reason.ENDURANCE)
 
     def _by_battery(
@@ -211,14 +235,14 @@ class Ending:
         departure, due = self.sortie.departure, self.sortie.due
         if landing_s is None:
             ground_m = min(departure.place_m[2], 0.0) if departure else 0.0
-            landing_s = (scenario.altitude_m - ground_m) / _DESCENT_MPS + _TOUCHDOWN_S
+            landing_s = (scenario.altitude_m - ground_m) / _TUNING.descent_mps + _TUNING.touchdown_s
         times_s = (gauge.time_of_s(reserve) for gauge in self._gauges.values())
         latest_s = min(times_s, default=math.inf) - landing_s
         if latest_s == math.inf:  # as after a restart: the last estimate stands until there is one
             if due.reason is not Reason.BATTERY:
                 return None
             latest_s = due.time_s
-        slack_s = max(_BATTERY_SLACK * (latest_s - now_s), _LEAST_BATTERY_SLACK_S)
+        slack_s = max(_TUNING.battery_slack * (latest_s - now_s), _TUNING.least_battery_slack_s)
         return Deadline(latest_s, latest_s - slack_s, Reason.BATTERY)
 
     def _record_deadline(self) -> None:
@@ -226,7 +250,9 @@ class Ending:
         sortie, deadline = self.sortie, self.deadline
         latest_s, reason = (deadline.latest_s, deadline.reason) if deadline else (math.inf, None)
         if deadline and sortie.state is SortieState.RETURNING:
-            self.deadline = deadline._replace(binding=latest_s <= sortie.due.time_s + _REPRIEVE_S)
+            self.deadline = deadline._replace(
+                binding=latest_s <= sortie.due.time_s + _TUNING.reprieve_s
+            )
             if latest_s >= sortie.due.time_s:
                 return
         if (latest_s, reason) != sortie.due[1:]:

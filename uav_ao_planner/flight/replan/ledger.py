@@ -14,19 +14,31 @@ from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.rates import rates_at_gains_bps, slot_rates_bps
 from uav_ao_planner.model.scenario import Scenario
 
-# Velocities are averaged over this long, which hides position noise and sparse fixes.
-_VELOCITY_MEMORY_S = 15.0
-# A user that moves faster than this has been misplaced, before or now; it is no velocity.
-_JUMP_MPS = 60.0
-# Users turn, so a prediction never goes further than this long at the present velocity.
-_PREDICTION_S = 150.0
-# A debt past this many laps' data is written off. It is well above the swing within one lap.
-# A lap's data is the loop's, or what the best served user has had of late, which can be far more.
-_MOST_OWED_LAPS = 3.0
-# Users are settled once they move less than this in a lap, and are owed less than this.
-_STILL_ALTITUDES, _LEVEL_LAPS = 0.05, 0.02
-# A reading corrects the entry of its slot for this many slots after.
-_OPEN_SLOTS = 50
+
+class LedgerTuning(NamedTuple):
+    """How users are predicted, and how long the account remembers."""
+
+    # Velocities are averaged over this long, which hides position noise and sparse fixes.
+    velocity_memory_s: float = 15.0
+    # A user that moves faster than this has been misplaced, before or now; it is no velocity.
+    jump_mps: float = 60.0
+    # A move is allowed at least this long, as fixes may come less often than replans.
+    fix_period_s: float = 1.0
+    # Users turn, so a prediction never goes further than this long at the present velocity.
+    prediction_s: float = 150.0
+    # A debt past this many laps' data is written off. It is well above the swing within one lap.
+    # A lap's data is the loop's, or what the best served user has had of late, which can be more.
+    most_owed_laps: float = 3.0
+    # Users stand still if they move less than this many altitudes in a lap, which barely changes
+    # their gains.
+    still_altitudes: float = 0.05
+    # They are level once none is owed this many laps' data, which a kept route never pays back.
+    level_laps: float = 0.02
+    # A late reading still corrects its slot for this many slots after.
+    open_slots: int = 50
+
+
+_TUNING = LedgerTuning()
 
 
 class Credit(NamedTuple):
@@ -78,7 +90,7 @@ class Ledger(NamedTuple):
         spare_j = self.spare_j + (slots * average_w(old) - float(sent.power_w.sum())) * old.slot_s
         entries = self.entries + tuple(
             _Entry(route.start_time_s + n * route.slot_s, old, Slots.of(sent, [n]), rates_bps[n])
-            for n in range(slots)[-_OPEN_SLOTS:]
+            for n in range(slots)[-_TUNING.open_slots :]
         )
 
         new = Ledger.opened(scenario, now_s)
@@ -86,12 +98,12 @@ class Ledger(NamedTuple):
             faded_bits = self.recent_bits * math.exp(-slots / old.slots)
             new.recent_bits[theirs] = (faded_bits + sent_bits)[ours]
             lap_bits = max(old.slots * old.slot_s * lap_rate_bps, new.recent_bits.max())
-            most_bits = _MOST_OWED_LAPS * lap_bits
+            most_bits = _TUNING.most_owed_laps * lap_bits
             new.surplus_bits[theirs] = (bits - bits.mean()).clip(-most_bits, most_bits)
         new.velocities_mps[theirs] = self._velocities_mps(users_m, now_s)[ours]
         # Energy saved is kept up to one lap's worth, so that no lap is ever far over its budget.
         spare_j = min(max(spare_j, 0.0), scenario.budget_w * scenario.slot_s)
-        return new._replace(spare_j=spare_j, entries=entries[-_OPEN_SLOTS:])
+        return new._replace(spare_j=spare_j, entries=entries[-_TUNING.open_slots :])
 
     def credited(self, credit: Credit) -> Ledger:
         """Return the account with one slot's data booked at its real gains, not the model's."""
@@ -111,20 +123,23 @@ class Ledger(NamedTuple):
         """Return whether the users stand still, and none is owed much of this loop's data."""
         lap_s = self.scenario.slots * self.scenario.slot_s
         walk_m = np.hypot(*self.velocities_mps.T).max() * lap_s
-        level = -self.surplus_bits.min() < _LEVEL_LAPS * loop.min_rate_bps * lap_s
-        return bool(level and walk_m < _STILL_ALTITUDES * self.scenario.altitude_m)
+        level = -self.surplus_bits.min() < _TUNING.level_laps * loop.min_rate_bps * lap_s
+        return bool(level and walk_m < _TUNING.still_altitudes * self.scenario.altitude_m)
 
     def predicted_m(self, times_s: Array) -> Array:
         """Return where the users are expected at each of T times, (T, K, 2)."""
-        ahead_s = -_PREDICTION_S * np.expm1((self.seen_s - times_s) / _PREDICTION_S)
+        horizon_s = _TUNING.prediction_s
+        ahead_s = -horizon_s * np.expm1((self.seen_s - times_s) / horizon_s)
         return np.asarray(self.scenario.users_m + self.velocities_mps * ahead_s[:, None, None])
 
     def _velocities_mps(self, users_m: Array, now_s: float) -> Array:
         if (elapsed_s := now_s - self.seen_s) <= 0:
             return self.velocities_mps
         moves_m = users_m - self.scenario.users_m
-        moves_m[np.hypot(*moves_m.T) > _JUMP_MPS * max(elapsed_s, 1.0)] = 0.0
-        share = -math.expm1(-elapsed_s / _VELOCITY_MEMORY_S)
+        moves_m[np.hypot(*moves_m.T) > _TUNING.jump_mps * max(elapsed_s, _TUNING.fix_period_s)] = (
+            0.0
+        )
+        share = -math.expm1(-elapsed_s / _TUNING.velocity_memory_s)
         return np.asarray(self.velocities_mps + share * (moves_m / elapsed_s - self.velocities_mps))
 
 

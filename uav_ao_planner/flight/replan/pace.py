@@ -3,14 +3,32 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-# As shares of the tracking error that restarts the plan: over the first the vehicle is not
-# keeping up, and under the second it has room to spare.
-_STRAINED, _AT_EASE = 0.35, 0.2
-_STEP, _SLOWEST = 0.7, 0.2
-_STRAIN_S = 1.0  # one bad fix is no strain
-_SETTLING_S = 4.0  # for a change to reach the vehicle and show
-_PATIENCE_S, _MOST_PATIENCE_S = 20.0, 160.0
+
+class PaceTuning(NamedTuple):
+    """When the speed limit falls and rises. Errors are shares of the one that restarts the plan."""
+
+    # Over this error the vehicle is not keeping up, and there is still time to slow down.
+    strained: float = 0.35
+    # Under this it has room to spare. The gap between the two keeps the limit from hunting.
+    at_ease: float = 0.2
+    # The factor of one step, coarse because each step replans the lap.
+    step: float = 0.7
+    # The least share of the limit, so that a vehicle that is stuck is still sent somewhere.
+    slowest: float = 0.2
+    # Steps up from `slowest` do not land on 1, so a share this near is taken for the full limit.
+    nearly_full: float = 0.9
+    # The error must last this long, since one bad fix is no strain.
+    strain_s: float = 1.0
+    # The time for a change to reach the vehicle and show.
+    settling_s: float = 4.0
+    # The calm before a step up, longer than a lull between gusts. It doubles after each vain try.
+    patience_s: float = 20.0
+    most_patience_s: float = 160.0
+
+
+_TUNING = PaceTuning()
 
 
 class Pace:
@@ -21,7 +39,7 @@ class Pace:
 
     def __init__(self) -> None:
         self.share = 1.0
-        self._patience_s = _PATIENCE_S
+        self._patience_s = _TUNING.patience_s
         self._sped_up = False
         self.interrupt()
 
@@ -32,22 +50,23 @@ class Pace:
 
     def observe(self, now_s: float, error_m: float, most_error_m: float) -> None:
         """Take a tracking error. Over `most_error_m`, the plan is restarted."""
-        strained, at_ease = error_m > _STRAINED * most_error_m, error_m < _AT_EASE * most_error_m
+        strained = error_m > _TUNING.strained * most_error_m
+        at_ease = error_m < _TUNING.at_ease * most_error_m
         self._strained_since_s = min(self._strained_since_s, now_s) if strained else math.inf
         self._at_ease_since_s = min(self._at_ease_since_s, now_s) if at_ease else math.inf
         growing, self._last_error_m = error_m > self._last_error_m, error_m
-        since_s = now_s - self._changed_s
-        if growing and now_s - self._strained_since_s >= _STRAIN_S and since_s >= _SETTLING_S:
+        settled = now_s - self._changed_s >= _TUNING.settling_s
+        if growing and settled and now_s - self._strained_since_s >= _TUNING.strain_s:
             if self._sped_up:  # in vain, so wait longer before the next try
-                self._patience_s = min(2 * self._patience_s, _MOST_PATIENCE_S)
-            self._change(now_s, _STEP)
+                self._patience_s = min(2 * self._patience_s, _TUNING.most_patience_s)
+            self._change(now_s, _TUNING.step)
         elif now_s - self._at_ease_since_s >= self._patience_s:
             if self._sped_up:
-                self._patience_s = _PATIENCE_S
+                self._patience_s = _TUNING.patience_s
             if self.share < 1:
-                self._change(now_s, 1 / _STEP)
+                self._change(now_s, 1 / _TUNING.step)
 
     def _change(self, now_s: float, factor: float) -> None:
-        share = max(self.share * factor, _SLOWEST)
-        self.share, self._sped_up = share if share < 0.9 else 1.0, factor > 1
+        share = max(self.share * factor, _TUNING.slowest)
+        self.share, self._sped_up = share if share < _TUNING.nearly_full else 1.0, factor > 1
         self._changed_s, self._at_ease_since_s = now_s, math.inf

@@ -15,10 +15,19 @@ from uav_ao_planner.flight.replan.ledger import Credit
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
 
-# A reading from further off the altitude than this share of it is of another channel.
-_OFF_ALTITUDE = 0.2
-_MOST_AHEAD_S = 1.0  # the radio's clock may be a little fast
-_MOST_READINGS = 200
+
+class ListenerTuning(NamedTuple):
+    """Which of the radio's readings are used."""
+
+    # A reading from further off the altitude than this share of it is of another channel.
+    off_altitude: float = 0.2
+    # The radio's clock may be a little fast.
+    most_ahead_s: float = 1.0
+    # A flood of readings may not hold up a replan, so only the latest are taken.
+    most_readings: int = 200
+
+
+_TUNING = ListenerTuning()
 
 
 class Reading(NamedTuple):
@@ -34,7 +43,7 @@ class Listener:
 
     def __init__(self) -> None:
         self.learner = LinkLearner()
-        self.credits: deque[Credit] = deque(maxlen=_MOST_READINGS)
+        self.credits: deque[Credit] = deque(maxlen=_TUNING.most_readings)
         self.mistimed = False  # whether the latest readings were all too old, or from the future
         self._trail: list[VehicleState] = []
 
@@ -51,10 +60,10 @@ class Listener:
         until_s = vehicle.time_s if vehicle else now_s
         self._trail = [state for state in self._trail if since_s <= state.time_s < until_s]
         self._trail += [vehicle] if vehicle else []
-        timely = [r for r in readings if since_s <= r.time_s <= now_s + _MOST_AHEAD_S]
+        timely = [r for r in readings if since_s <= r.time_s <= now_s + _TUNING.most_ahead_s]
         if readings:
             self.mistimed = not timely
-        for time_s, user_ids, gains_db in timely[-_MOST_READINGS:]:
+        for time_s, user_ids, gains_db in timely[-_TUNING.most_readings :]:
             if (place_m := self._place_m(time_s, scenario.altitude_m, timeline)) is not None:
                 read = dict(zip(user_ids, map(float, gains_db), strict=False))
                 believed_db = self.learner.observe(scenario, time_s, place_m, read)
@@ -65,6 +74,6 @@ class Listener:
         if not self._trail:
             return planned_m
         nearest = min(self._trail, key=lambda state: abs(state.time_s - time_s))
-        if not math.isclose(nearest.position_m[2], altitude_m, rel_tol=_OFF_ALTITUDE):
+        if not math.isclose(nearest.position_m[2], altitude_m, rel_tol=_TUNING.off_altitude):
             return None
         return np.array(nearest.coasted_to(time_s)[:2])

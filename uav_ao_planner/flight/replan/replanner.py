@@ -36,16 +36,38 @@ __all__ = [
     "VehicleState",
 ]  # fmt: skip
 
-# The climb ends this near the altitude, and begins again only this far from it.
-AT_ALTITUDE_M, LEFT_ALTITUDE_M = 1.5, 10.0
-_STANDING_MPS = 0.5
-# A vehicle that follows its route is flagged only when it is outside a limit by more than this.
-_STRAY_M, _STRAY_SPEED = 5.0, 0.25
-# After a longer gap between replans, the account of the flight starts afresh.
-_LONGEST_GAP_LAPS = 4
-# A new replanner cannot see the turn that its predecessor's route is about to make, and has to
-# assume a straight line. Where that leaves the limits, the old route is given this long to turn.
-_LONGEST_TURN_S = 3.0
+
+class ReplannerTuning(NamedTuple):
+    """How the climb, a stray vehicle and a late solve are judged."""
+
+    # The climb ends this near the altitude. It begins again only this far off, so that a gust does
+    # not restart the route.
+    at_altitude_m: float = 1.5
+    left_altitude_m: float = 10.0
+    # A climbing vehicle that is slower than this only drifts, so its route begins at rest.
+    standing_mps: float = 0.5
+    # A vehicle on its route is flagged only when it is outside a limit by more than this distance,
+    # or this share of the speed, since none follows exactly.
+    stray_m: float = 5.0
+    stray_speed: float = 0.25
+    # After a longer gap between replans, nobody knows what was sent, and the account starts afresh.
+    longest_gap_laps: int = 4
+    # A new replanner cannot see the turn that its predecessor's route is about to make, and assumes
+    # a straight line. Where that leaves the limits, the old route is given this long to turn.
+    longest_turn_s: float = 3.0
+    # The margin is this many times the last solve, since solves vary. It shrinks by this factor at
+    # each replan, so that one quick solve does not undo it.
+    margin_solves: float = 2.0
+    margin_decay: float = 0.8
+    # A leap of a simulated clock looks like a slow solve. So a solve counts for at most this many
+    # margins, with a margin taken as at least this long so that it can grow from nothing.
+    longest_solve_margins: float = 2.0
+    least_margin_s: float = 0.1
+    # A route is dropped unless this share of the margin is left to deliver it.
+    delivery_share: float = 0.2
+
+
+_TUNING = ReplannerTuning()
 
 
 class Restart(enum.Enum):
@@ -166,10 +188,10 @@ class Replanner:
         if vehicle:
             state = vehicle.coasted_to(vehicle.time_s)
             under_way = reports.following and reports.sortie and reports.sortie.has_left
-            if under_way and not last and now_s < self._began_s + _LONGEST_TURN_S:
-                far_out = limits_outside(scenario, state, _STRAY_M, math.inf)
+            if under_way and not last and now_s < self._began_s + _TUNING.longest_turn_s:
+                far_out = limits_outside(scenario, state, _TUNING.stray_m, math.inf)
                 self._awaits_turn = not far_out and bool(set(outside) - {"max_speed_mps"})
-            slack = () if restart else (_STRAY_M, _STRAY_SPEED)
+            slack = () if restart else (_TUNING.stray_m, _TUNING.stray_speed)
             outside += limits_outside(scenario, state, *slack)
         homing = draft.route if draft.decision.phase is Phase.HOMING else None
         sortie = ending.outcome(now_s, homing, vehicle, reports.following and not restart)
@@ -188,11 +210,10 @@ class Replanner:
         if update is not self._proposed or self._awaits_turn:
             return False
         self._proposed, route = None, update.route
-        # A leap of a simulated clock looks like a slow solve, so the margin grows only in steps.
-        taken_s = min(now_s - self._now_s, 2 * max(self._margin_s, 0.1))
-        self._needed_margin_s = max(2 * taken_s, 0.8 * self._needed_margin_s)
+        self._adapt_margin(now_s - self._now_s)
         turns_s = route.start_time_s - route.slot_s / 2
-        if update._draft.handover.start and now_s > turns_s - self._margin_s / 5 + SAME_TIME_S:
+        due_s = turns_s - _TUNING.delivery_share * self._margin_s
+        if update._draft.handover.start and now_s > due_s + SAME_TIME_S:
             return False
         if self._timeline and not update.restart:
             self._timeline.append(route, update._draft.handover)
@@ -208,6 +229,13 @@ class Replanner:
         self._last = update
         return True
 
+    def _adapt_margin(self, solve_s: float) -> None:
+        longest_s = _TUNING.longest_solve_margins * max(self._margin_s, _TUNING.least_margin_s)
+        self._needed_margin_s = max(
+            _TUNING.margin_solves * min(solve_s, longest_s),
+            _TUNING.margin_decay * self._needed_margin_s,
+        )
+
     def _schedule(
         self,
         scenario: Scenario,
@@ -218,9 +246,8 @@ class Replanner:
     ) -> None:
         ending = self._ending
         if ending.sortie.state is SortieState.READY and not reports.autopilot:
-            ending.sortie = ending.sortie.after(
-                SortieEvent.TAKE_OFF
-            )  # whoever hears a plan may fly it
+            # Whoever hears a plan may fly it.
+            ending.sortie = ending.sortie.after(SortieEvent.TAKE_OFF)
         if vehicle:
             idle = climbing or not reports.following
             ending.observe(vehicle, scenario.altitude_m, idle, reports.autopilot)
@@ -251,7 +278,7 @@ class Replanner:
 
     def _is_climbing(self, scenario: Scenario, vehicle: VehicleState | None) -> bool:
         reached = self._reached_altitude_m == scenario.altitude_m
-        allowed_m = LEFT_ALTITUDE_M if reached else AT_ALTITUDE_M
+        allowed_m = _TUNING.left_altitude_m if reached else _TUNING.at_altitude_m
         return bool(vehicle and abs(vehicle.position_m[2] - scenario.altitude_m) > allowed_m)
 
     def _handover(
@@ -271,7 +298,7 @@ class Replanner:
             time_s += options.period_s + scenario.slot_s
         if vehicle is None:
             return Handover(time_s, scenario.start)
-        if climbing and math.hypot(*vehicle.velocity_mps[:2]) < _STANDING_MPS:
+        if climbing and math.hypot(*vehicle.velocity_mps[:2]) < _TUNING.standing_mps:
             return Handover(time_s, Start(*map(float, vehicle.position_m[:2])))
         return Handover(time_s, vehicle.coasted_to(time_s))
 
@@ -285,7 +312,7 @@ class Replanner:
 
     def _ledger(self, scenario: Scenario, flown: int) -> Ledger:
         last = self._last
-        if last is None or flown > _LONGEST_GAP_LAPS * len(last.route.positions_m):
+        if last is None or flown > _TUNING.longest_gap_laps * len(last.route.positions_m):
             return Ledger.opened(scenario, self._now_s)
         loop = last._draft.decision.reference or last.plan
         ledger = last._draft.ledger.after(
