@@ -31,6 +31,7 @@ class FlightLog:
     routes: list[Route] = field(default_factory=list)
     odometry: list[Sample] = field(default_factory=list)
     powers: list[tuple[float, dict[str, float]]] = field(default_factory=list)
+    shares: list[dict[str, float]] = field(default_factory=list)  # of the band, beside `powers`
     users: dict[str, list[Sample]] = field(default_factory=dict)
     model_error_db: float | None = None  # the planner's last word on it
 
@@ -49,7 +50,7 @@ class FlightLog:
         return min(self.odometry[-1][0], self.powers[-1][0]) - start_s
 
     def compare(self, scenario: Scenario, start_s: float, slots: int) -> Comparison:
-        """Return these slots, of an equal band. A silent user stays where the scenario has it."""
+        """Return these slots. A silent user stays where the scenario has it."""
         ids, slot_s = scenario.user_ids, scenario.slot_s
         times_s = start_s + slot_s * np.arange(slots)
         tracks = (
@@ -61,7 +62,11 @@ class FlightLog:
         middles_s = times_s + slot_s / 2
         latest = np.searchsorted([time_s for time_s, _ in self.powers], middles_s, "right") - 1
         sent_w = _columns(ids, [self.powers[index][1] for index in latest])
-        scheduled_w = _columns(ids, [self._scheduled_w(time_s) for time_s in middles_s])
+        scheduled_w = _columns(ids, [self._scheduled(t, "power_w") for t in middles_s])
+        sent_share = scheduled_share = None
+        if scenario.band == "shared":
+            sent_share = _columns(ids, [self.shares[index] for index in latest])
+            scheduled_share = _columns(ids, [self._scheduled(t, "band_share") for t in middles_s])
 
         planned_m = np.array([self._planned_m(time_s)[:2] for time_s in times_s])
         errors_m = (
@@ -69,9 +74,10 @@ class FlightLog:
             for time_s, *place in self.odometry
             if start_s <= time_s <= start_s + slots * slot_s
         )
+        flown_m = _interpolated(self.odometry, times_s)[:, :2]
         return Comparison(
-            Flight(scenario, _interpolated(self.odometry, times_s)[:, :2], sent_w, users_m),
-            Flight(scenario, planned_m, scheduled_w, users_m),
+            Flight(scenario, flown_m, sent_w, users_m, band_share=sent_share),
+            Flight(scenario, planned_m, scheduled_w, users_m, band_share=scheduled_share),
             max(errors_m),
         )
 
@@ -85,10 +91,10 @@ class FlightLog:
         route = self._route_at(time_s) or self.routes[0]
         return np.append(route.position_at_m(time_s), route.altitude_m)
 
-    def _scheduled_w(self, time_s: float) -> dict[str, float]:
+    def _scheduled(self, time_s: float, table: str) -> dict[str, float]:
         route = self._route_at(time_s) or self.routes[0]
         row = route.row(int((time_s - route.start_time_s) // route.slot_s))
-        return dict(zip(route.user_ids, route.power_w[row], strict=True))
+        return dict(zip(route.user_ids, getattr(route, table)[row], strict=True))
 
 
 def _interpolated(samples: Sequence[Sample], times_s: Array) -> Array:

@@ -42,6 +42,7 @@ def record_flight(node: Node, user_ids: Iterable[str]) -> FlightLog:
     def on_power(message: JointState) -> None:
         watts = dict(zip(message.name, message.effort, strict=True))
         log.powers.append((stamp_s(message.header.stamp), watts))
+        log.shares.append(dict(zip(message.name, message.position, strict=False)))  # may be empty
 
     def on_user(user_id: str, message: PointStamped) -> None:
         sample = (stamp_s(message.header.stamp), message.point.x, message.point.y)
