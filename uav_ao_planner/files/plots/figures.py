@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,9 +52,23 @@ def plot_plan(plan: Plan, path: str | Path) -> None:
 def plot_flight(flight: Flight, path: str | Path, planned_m: Array | None = None) -> None:
     """Draw a flight, with `planned_m` (P, 2) dashed over it. A .gif is an animation."""
     check_picture(path)
+    _save(_flight_scene(flight, planned_m), path)
+
+
+def plot_turns(flight: Flight, path: str | Path, planned_m: Array | None = None) -> None:
+    """Draw a flight as `plot_flight` does, but coloured by which of its few users is served."""
+    check_picture(path)
+    _save(replace(_flight_scene(flight, planned_m), slot_rates_bps=flight.slot_rates_bps), path)
+
+
+def _flight_scene(flight: Flight, planned_m: Array | None) -> Scene:
     duration_s = len(flight.positions_m) * flight.scenario.slot_s
-    scene = Scene(
-        f"Flight of {duration_s:g} s: {_worst(flight.scenario, flight.min_rate_bps)}",
+    title = f"Flight of {duration_s:g} s: {_worst(flight.scenario, flight.min_rate_bps)}"
+    # Against a truth, the baseline may lose by its wrong model and not by hovering.
+    if flight.truth is None and (gain := flight.gain_over("hover")) is not None:
+        title += f", {gain:.1f} times what hovering gives"
+    return Scene(
+        title,
         flight.scenario,
         flight.positions_m,
         flight.power_w,
@@ -63,8 +78,8 @@ def plot_flight(flight: Flight, path: str | Path, planned_m: Array | None = None
         flight.users_m,
         planned_m,
         flight.baselines_bps,
+        flight.hover_m,
     )
-    _save(scene, path)
 
 
 def _worst(scenario: Scenario, rate_bps: float) -> str:
@@ -110,15 +125,17 @@ def _drawn(scene: Scene, dpi: int) -> tuple[Any, MapPanel, list[Any]]:
     from uav_ao_planner.files.plots import panels
     from uav_ao_planner.files.plots.map_panel import MapPanel
 
-    draws = [panels.draw_power]
-    draws += [panels.draw_band] * (scene.band_share is not None)
+    if scene.slot_rates_bps is not None:
+        draws = [panels.draw_turns]
+    else:
+        draws = [panels.draw_power] + [panels.draw_band] * (scene.band_share is not None)
     draws += [panels.draw_sight] * (scene.scenario.buildings is not None)
     draws += [panels.draw_rates]
     panel_inches = 0.9 + max(0.125 * len(scene.names), 1.1)  # room for each row's name
     height_inches = max(6.5, panel_inches * len(draws))
     figure = Figure((5.5 + height_inches, height_inches), dpi, constrained_layout=True)
     FigureCanvasAgg(figure)
-    figure.suptitle(scene.title)
+    figure.suptitle(scene.title, weight="bold")
     grid = figure.add_gridspec(len(draws), 2, width_ratios=[height_inches, 4.6])
     map_panel = MapPanel(figure.add_subplot(grid[:, 0]), scene)
     beside = [figure.add_subplot(grid[row, 1]) for row in range(len(draws))]

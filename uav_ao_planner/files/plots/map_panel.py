@@ -1,4 +1,4 @@
-"""The map: the path with its speed, direction, times and hovers, over the users and the site."""
+"""The map: the path with its speed, direction, times and pauses, over the users and the site."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -14,11 +15,12 @@ from uav_ao_planner.files.plots.scene import Scene
 from uav_ao_planner.files.plots.site import draw_site
 from uav_ao_planner.model.arrays import Array
 
+HOVER_LABEL = "hovering in one place"  # the baseline; a halt along the path is a pause
 _TRACK_POINTS = 300
-_USER_COLOUR, _HOVER_COLOUR = "tab:orange", "#b0309a"
-_ARROWS, _TIME_MARKS, _LABELLED_HOVERS = 14, 9, 12
+_USER_COLOUR, _PAUSE_COLOUR = "tab:orange", "#b0309a"
+_ARROWS, _TIME_MARKS, _LABELLED_PAUSES = 14, 9, 12
 _ARROW_PT = 9
-_HOVER_OF_TOP_SPEED, _SHORTEST_HOVER_S = 0.1, 3.0
+_PAUSE_OF_TOP_SPEED, _SHORTEST_PAUSE_S = 0.1, 3.0
 
 
 class MapPanel:
@@ -28,24 +30,15 @@ class MapPanel:
         self._axes, self._scene, path_m = axes, scene, scene.path_m
         self._legs_m = np.stack([path_m[:-1], path_m[1:]], axis=1)
         self._speeds_mps = np.hypot(*np.diff(path_m, axis=0).T) / scene.scenario.slot_s
-        self._path: Any = LineCollection(
-            [], cmap="viridis_r", linewidths=2.5, capstyle="round", zorder=3
-        )
-        self._path.set_clim(0, max(scene.scenario.max_speed_mps, 1e-3))
-        axes.add_collection(self._path, autolim=False)
-        axes.update_datalim(path_m)
-        name = "path" if scene.tracks_m is None else "flown"
-        self._legend = [
-            Line2D([], [], color="#31688e", lw=2.5, marker=">", mfc="k", mew=0, ms=7, label=name)
-        ]
+        self._legend = [self._draw_path()]
         if scene.planned_m is not None:
             self._legend += axes.plot(
-                *scene.planned_m.T, "--", color="tab:red", linewidth=1, label="planned", zorder=4
+                *scene.planned_m.T, "k--", linewidth=0.6, label="planned", zorder=4
             )
         self._legend += axes.plot(*path_m[0], "ko", mfc="white", label="start", zorder=5)
         self._draw_arrows()
-        self._rings: list[tuple[Array, float]] = []  # each hover's place, and its radius in points
-        self._notes = self._draw_hovers() + self._draw_time_marks()
+        self._rings: list[tuple[Array, float]] = []  # each pause's place, and its radius in points
+        self._notes = self._draw_hover() + self._draw_pauses() + self._draw_time_marks()
         self._draw_users()
         self._legend += draw_site(axes, scene.scenario)
         (self._vehicle,) = axes.plot([], [], "kX", markersize=10, zorder=6)
@@ -57,22 +50,21 @@ class MapPanel:
         axes.autoscale_view()
         axes.grid(alpha=0.2)
         axes.legend(
-            handles=self._legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=5,
-            frameon=False, fontsize=9, columnspacing=1.2,
+            handles=self._legend, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False,
+            ncol=3 if scene.colours else 5, fontsize=9, columnspacing=1.2,
         )  # fmt: skip
-        axes.figure.colorbar(self._path, ax=axes, label="speed (m/s)", aspect=35, pad=0.02)
 
     def place_labels(self) -> None:
         """Move the labels apart, once the figure is laid out."""
-        path_m, users_m = self._scene.path_m, self._scene.users_m(-1)
+        path_m, users_m = self._scene.path_m, self._scene.users_m()
         drawn_m = np.concatenate([_evenly(path_m, 600), users_m[np.isfinite(users_m[:, 0])][:600]])
         place_labels(self._axes, [*self._names, *self._notes], drawn_m, self._rings)
 
     def show(self, slot: int | None) -> None:
         """Show the flight up to this slot, or all of it."""
         self._path.set_segments(self._legs_m[:slot])
-        self._path.set_array(self._speeds_mps[:slot])
-        users_m = self._scene.users_m(-1 if slot is None else slot)
+        self._path.set_array(self._leg_values[:slot])
+        users_m = self._scene.users_m(slot)
         self._users.set_offsets(users_m)
         for name, position_m in zip(self._names, users_m, strict=False):
             name.xy = tuple(position_m)
@@ -80,22 +72,48 @@ class MapPanel:
         if slot is not None:
             self._vehicle.set_data(*self._scene.path_m[slot : slot + 1].T)
 
+    def _draw_path(self) -> Any:
+        """Colour each leg by its speed, or by the user who is served. Return the legend's entry."""
+        axes, scene = self._axes, self._scene
+        self._path: Any = LineCollection([], linewidths=2.5, capstyle="round", zorder=3)
+        axes.add_collection(self._path, autolim=False)
+        axes.update_datalim(scene.path_m)
+        name, colour = "path" if scene.tracks_m is None else "flown", "#31688e"
+        if scene.slot_rates_bps is None or not scene.colours:
+            self._leg_values = self._speeds_mps
+            self._path.set(cmap="viridis_r", clim=(0, max(scene.scenario.max_speed_mps, 1e-3)))
+            axes.figure.colorbar(self._path, ax=axes, label="speed (m/s)", aspect=35, pad=0.02)
+        else:
+            self._leg_values = scene.slot_rates_bps[: len(self._legs_m)].argmax(axis=1)
+            limits = (-0.5, len(scene.colours) - 0.5)
+            self._path.set(cmap=ListedColormap(scene.colours), clim=limits, linewidth=4.5)
+            name, colour = "flown, in the colour of the user served", "0.5"
+        return Line2D([], [], color=colour, lw=2.5, marker=">", mfc="k", mew=0, ms=7, label=name)
+
+    def _draw_hover(self) -> list[Any]:
+        if (place_m := self._scene.hover_m) is None:
+            return []
+        self._axes.plot(*place_m, "k*", markersize=13, zorder=4)
+        return [add_label(self._axes, HOVER_LABEL, place_m)]
+
     def _draw_users(self) -> None:
         axes, scene = self._axes, self._scene
-        count = len(scene.scenario.user_ids)
+        count, colours = len(scene.scenario.user_ids), scene.colours or _USER_COLOUR
+        key_colour = "0.5" if scene.colours else _USER_COLOUR
         if scene.tracks_m is not None:
-            tracks_m = scene.tracks_m[:: -(-len(scene.tracks_m) // _TRACK_POINTS)]
-            broken_m = np.concatenate([tracks_m, np.full((1, count, 2), np.nan)]).swapaxes(0, 1)
-            self._legend += axes.plot(
-                *broken_m.reshape(-1, 2).T, color=_USER_COLOUR, linewidth=0.8, alpha=0.6,
-                label="users' tracks",
-            )  # fmt: skip
-        size = 45 if scene.names else max(4, 200 / count**0.5)
+            tracks_m = scene.tracks_m[:: -(-len(scene.tracks_m) // _TRACK_POINTS)].swapaxes(0, 1)
+            style: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.6}
+            if scene.colours:
+                style = {"linewidth": 2, "linestyle": ":"}
+            axes.add_collection(LineCollection(list(tracks_m), colors=colours, **style))
+            self._legend.append(Line2D([], [], color=key_colour, label="users' tracks", **style))
+        size = 130 if scene.colours else 45 if scene.names else max(4, 200 / count**0.5)
         self._users = axes.scatter(
-            *scene.users_m(-1).T, size, _USER_COLOUR, marker="^", linewidths=0,
-            zorder=5 if scene.names else 2,
+            *scene.users_m().T, size, colours, marker="^", edgecolors="black",
+            linewidths=0.6 if scene.colours else 0, zorder=5 if scene.names else 2,
         )  # fmt: skip
-        self._legend.append(Line2D([], [], color=_USER_COLOUR, marker="^", ls="", label="users"))
+        label = "users, at their best rate" if scene.colours else "users"
+        self._legend.append(Line2D([], [], color=key_colour, marker="^", ls="", label=label))
         self._names = [add_label(axes, name, np.zeros(2), weight="bold") for name in scene.names]
 
     def _draw_arrows(self) -> None:
@@ -108,37 +126,37 @@ class MapPanel:
             size = _ARROW_PT * np.abs(head).max()  # matplotlib scales a marker to its square
             self._axes.plot(*point_m, marker=head, color="0.1", markersize=size, mew=0, zorder=4)
 
-    def _draw_hovers(self) -> list[Any]:
+    def _draw_pauses(self) -> list[Any]:
         """Ring each place where the vehicle all but stands: a line shows no time spent."""
         scenario, path_m = self._scene.scenario, self._scene.path_m
-        slow = self._speeds_mps <= min(_HOVER_OF_TOP_SPEED * scenario.max_speed_mps, 1.0)
+        slow = self._speeds_mps <= min(_PAUSE_OF_TOP_SPEED * scenario.max_speed_mps, 1.0)
         ends = np.flatnonzero(np.diff(np.concatenate([[False], slow, [False]]))).reshape(-1, 2)
         near_m = 0.02 * self._span_m()
-        hovers: list[tuple[Array, float]] = []
+        pauses: list[tuple[Array, float]] = []
         for first, last in ends[np.argsort(ends[:, 0] - ends[:, 1])][:1000]:
             place_m, time_s = (
                 path_m[first : last + 1].mean(axis=0),
                 (last - first) * scenario.slot_s,
             )
             same = [
-                i for i, (at_m, _) in enumerate(hovers) if np.hypot(*(at_m - place_m)) <= near_m
+                i for i, (at_m, _) in enumerate(pauses) if np.hypot(*(at_m - place_m)) <= near_m
             ]
             if same:  # on another lap, or where the loop closes
-                hovers[same[0]] = hovers[same[0]][0], hovers[same[0]][1] + time_s
+                pauses[same[0]] = pauses[same[0]][0], pauses[same[0]][1] + time_s
             else:
-                hovers.append((place_m, time_s))
-        shortest_s = min(_SHORTEST_HOVER_S, self._scene.duration_s)
-        hovers = sorted((h for h in hovers if h[1] >= shortest_s), key=lambda hover: -hover[1])
-        style: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": _HOVER_COLOUR, "mew": 1.6}
-        for place_m, time_s in hovers:
+                pauses.append((place_m, time_s))
+        shortest_s = min(_SHORTEST_PAUSE_S, self._scene.duration_s)
+        pauses = sorted((h for h in pauses if h[1] >= shortest_s), key=lambda pause: -pause[1])
+        style: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": _PAUSE_COLOUR, "mew": 1.6}
+        for place_m, time_s in pauses:
             size = 11 + 14 * (time_s / self._scene.duration_s) ** 0.5
             self._rings.append((place_m, size / 2))
             self._axes.plot(*place_m, markersize=size, zorder=4, **style)
-        if hovers:
-            self._legend.append(Line2D([], [], ls="", markersize=10, label="hover", **style))
+        if pauses:
+            self._legend.append(Line2D([], [], ls="", markersize=10, label="pause", **style))
         return [
-            add_label(self._axes, f"hover {time_s:.0f} s", place_m, color=_HOVER_COLOUR)
-            for place_m, time_s in hovers[:_LABELLED_HOVERS]
+            add_label(self._axes, f"pause {time_s:.0f} s", place_m, color=_PAUSE_COLOUR)
+            for place_m, time_s in pauses[:_LABELLED_PAUSES]
         ]
 
     def _draw_time_marks(self) -> list[Any]:

@@ -8,13 +8,18 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from uav_ao_planner.files.plots.map_panel import time_ticks_s
+from uav_ao_planner.files.plots.map_panel import HOVER_LABEL, time_ticks_s
 from uav_ao_planner.files.plots.scene import Scene
 from uav_ao_planner.model.arrays import Array
 
 _MOST_CELLS = 1200  # a side of the heat map; more than the picture has pixels for
 _BINS = 30
-_OTHERS = (("black", "d"), ("tab:red", "x"), ("tab:green", "+"))
+# Each baseline's label, colour and marker, by the name that it is saved under.
+_BASELINES = {
+    "hover": (HOVER_LABEL, "black", "*"),
+    "plan_once": ("plan once", "tab:red", "x"),
+    "no_learning": ("without learning", "0.3", "x"),
+}
 
 
 def draw_power(axes: Any, scene: Scene) -> None:
@@ -30,6 +35,26 @@ def draw_band(axes: Any, scene: Scene) -> None:
     axes.figure.colorbar(image, ax=axes, format=PercentFormatter(1), pad=0.02)
 
 
+def draw_turns(axes: Any, scene: Scene) -> None:
+    """Draw each user's rate over time, in its colour, and stacked."""
+    assert scene.slot_rates_bps is not None
+    rates_bps = np.vstack([scene.slot_rates_bps, scene.slot_rates_bps[-1:]])
+    times_s = scene.scenario.slot_s * np.arange(len(rates_bps))
+    axes.stackplot(times_s, rates_bps.T, colors=scene.colours, step="post", linewidth=0)
+    if (hover_bps := scene.other_rates_bps.get("hover")) is not None:
+        label = f"all users together, {HOVER_LABEL}"
+        axes.axhline(hover_bps.sum(), color="black", linestyle="--", label=label)
+        axes.legend(loc="upper center", frameon=False, fontsize=9)
+    axes.set(
+        title="Users are served in turn, from close by",
+        xticks=time_ticks_s(scene.duration_s),
+        xlim=(0, scene.duration_s),
+        ylim=(0, 1.15 * axes.get_ylim()[1]),  # room for the legend
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
+
+
 def draw_sight(axes: Any, scene: Scene) -> None:
     """Draw when, and so by the map's time marks where, each user is in sight."""
     in_sight = scene.in_sight()
@@ -43,12 +68,14 @@ def draw_sight(axes: Any, scene: Scene) -> None:
 def draw_rates(axes: Any, scene: Scene) -> None:
     """Draw each user's rate as a bar, or a crowd's as a histogram, beside other policies'."""
     rows = np.arange(len(scene.rates_bps))
-    others = [(name.replace("_", " "), rates) for name, rates in scene.other_rates_bps.items()]
-    style = {"color": "tab:blue", "alpha": 0.6, "label": scene.rates_label}
+    others = [(rates, *_BASELINES[name]) for name, rates in scene.other_rates_bps.items()]
+    style: dict[str, Any] = {"color": "tab:blue", "alpha": 0.6, "label": scene.rates_label}
+    if scene.colours:
+        style |= {"color": scene.colours, "alpha": 1.0, "label": None}  # no one colour to list
     if scene.names:
         axes.barh(rows, scene.rates_bps, **style)
-        for (name, rates_bps), (colour, marker) in zip(others, _OTHERS, strict=False):
-            axes.plot(rates_bps, rows, marker, color=colour, label=name)
+        for rates_bps, label, colour, marker in others:
+            axes.plot(rates_bps, rows, marker, color=colour, markersize=9, label=label)
         axes.set_ylim(len(rows) - 0.5, -0.5)
         _label_users(axes, scene)
     else:
@@ -56,12 +83,15 @@ def draw_rates(axes: Any, scene: Scene) -> None:
         # The best rate is mid-bin, so that a crowd with equal rates makes one bar.
         bins = np.arange(_BINS + 1) * (most_bps or 1.0) / (_BINS - 0.5)
         axes.hist(scene.rates_bps, bins, **style)
-        for (name, rates_bps), (colour, _) in zip(others, _OTHERS, strict=False):
-            axes.hist(rates_bps, bins, histtype="step", color=colour, label=name)
+        for rates_bps, label, colour, _ in others:
+            axes.hist(rates_bps, bins, histtype="step", color=colour, label=label)
         axes.set_ylabel("users")
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     if others:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncol=4, frameon=False)
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.14), ncol=3, frameon=False, fontsize=9,
+            columnspacing=1.0, handletextpad=0.3,
+        )  # fmt: skip
     axes.set(title="Average rate", xlim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.xaxis.set_major_formatter(EngFormatter("bit/s"))

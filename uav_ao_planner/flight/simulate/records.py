@@ -50,6 +50,7 @@ class Flight:
     truth: Scenario | None = field(default=None, repr=False)  # the real channel, if another
     model_error_db: float | None = None  # of the scenario's channel, by the last readings
     notes: tuple[str, ...] = ()  # what the replanner would have warned of
+    hover_m: Array | None = None  # (2,); where the `hover` baseline stands
 
     @property
     def user_ids(self) -> tuple[str, ...]:
@@ -80,6 +81,11 @@ class Flight:
     def min_rate_bps(self) -> float:
         """The objective, as delivered: the least rate / weight."""
         return float((self.rates_bps / self.scenario.weights).min())
+
+    def gain_over(self, baseline: str) -> float | None:
+        """Return the objective as a multiple of a baseline's; None if that is missing or zero."""
+        least_bps = float((self.baselines_bps.get(baseline, 0.0) / self.scenario.weights).min())
+        return self.min_rate_bps / least_bps if least_bps > 0 else None
 
     @property
     def longest_wait_s(self) -> Array:

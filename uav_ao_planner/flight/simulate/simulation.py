@@ -93,11 +93,12 @@ def simulate(
     if not flight.present[-1].all():
         late = scenario.user_ids[flight.present[-1].argmin()]
         raise InputError(f"the track of {late!r} begins after the flight's last slot does")
+    hover = hovering(flight, seen_m[:end])
     baselines = {
         "plan_once": planning_once(flight, pilot.first.route).rates_bps,
-        "hover": hovering(flight, seen_m[:end]).rates_bps,
+        "hover": hover.rates_bps,
     }
-    return replace(flight, baselines_bps=baselines)
+    return replace(flight, baselines_bps=baselines, hover_m=hover.positions_m[0])
 
 
 class _Pilot:
