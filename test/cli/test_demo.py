@@ -65,14 +65,15 @@ def nodes_once_up(demo):
     return running_nodes(demo)
 
 
-def test_it_flies_60_s_after_the_climb_and_reports_what_was_delivered(start_demo, tmp_path):
-    demo = start_demo("--duration", "60", "--out", "flight.json")
+def test_it_delivers_twice_what_hovering_would_and_reports_it(start_demo, tmp_path):
+    demo = start_demo("--out", "flight.json")
     assert demo.wait(600) == 0, demo.output
     assert not running_nodes(demo)
 
     flight = json.loads((tmp_path / "flight.json").read_text())
     positions_m, power_w = np.array(flight["positions_m"]), np.array(flight["power_w"])
-    assert (flight["format"], positions_m.shape, power_w.shape) == (1, (60, 2), (60, 5))
+    assert (flight["format"], positions_m.shape, power_w.shape) == (2, (120, 2), (120, 5))
+    assert np.sum(flight["band_share"], axis=1).max() < 1 + 1e-6
     assert np.ptp(positions_m, axis=0).max() > 50
     assert power_w.sum(axis=1).mean() == pytest.approx(0.01, rel=0.1)
     assert 0 < flight["max_tracking_error_m"] < 5
@@ -82,7 +83,7 @@ def test_it_flies_60_s_after_the_climb_and_reports_what_was_delivered(start_demo
         delivered, planned = map(float, rows[name])
         assert delivered == pytest.approx(rate_bps / 1e6, abs=1e-3)
         assert delivered >= 0.97 * planned > 0
-    assert flight["min_rate_bps"] > min(flight["hover_rates_bps"]) > 0
+    assert flight["min_rate_bps"] >= 2 * min(flight["hover_rates_bps"]) > 0
     assert "Hovering, the worst user would get" in demo.output
     assert (tmp_path / "uav_ao_demo.png").read_bytes().startswith(b"\x89PNG")
 
@@ -91,7 +92,9 @@ def test_it_learns_of_losses_that_the_planner_was_not_told(start_demo, tmp_path)
     demo = start_demo("--learn", "--duration", "60", "--out", "flight.json")
     assert demo.wait(600) == 0, demo.output
     flight = json.loads((tmp_path / "flight.json").read_text())
+    assert len(flight["positions_m"]) == 60
     assert flight["min_rate_bps"] > 1.2 * min(flight["no_learning_rates_bps"])
+    assert min(flight["hover_rates_bps"]) == pytest.approx(max(flight["hover_rates_bps"]))
     assert 3 < flight["model_error_db"] < 6  # losses of 8 and 4 dB among five, and 2 dB of noise
     assert "dB off" in demo.output
 

@@ -38,9 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fly, print each user's rate, and save the picture."""
-    from uav_ao_planner.files.plots.figures import check_picture, plot_flight
+    from uav_ao_planner.files.plots.figures import check_picture, plot_turns
     from uav_ao_planner.files.write.atomic import check_distinct, check_writable, write_json
-    from uav_ao_planner.ros.demo.flight import SCENARIO, fly_demo
+    from uav_ao_planner.ros.demo.flight import fly_demo
+    from uav_ao_planner.ros.demo.scene import SCENARIO
 
     slots = math.ceil(_DURATION.parse(args.duration) / SCENARIO["slot_s"])
     duration_s = round(slots * SCENARIO["slot_s"])
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         extra = {"max_tracking_error_m": result.max_tracking_error_m}
         write_json(args.out, result.flown.to_dict() | extra)
         print(f"Flight saved to {args.out}")
-    plot_flight(result.flown, args.plot, planned_m=result.planned.positions_m)
+    plot_turns(result.flown, args.plot, planned_m=result.planned.positions_m)
     print(f"Picture saved to {args.plot}")
     return 0
 
@@ -85,7 +86,10 @@ def _print_rates(result: Comparison) -> None:
     for name, delivered_bps, planned_bps in rows:
         print(f"{name:<8}{delivered_bps / 1e6:>10.3f}{planned_bps / 1e6:>10.3f}")
     for name, rates_bps in flown.baselines_bps.items():
-        print(f"{_BASELINES[name]}, the worst user would get {rates_bps.min() / 1e6:.3f} Mbit/s.")
+        line = f"{_BASELINES[name]}, the worst user would get {rates_bps.min() / 1e6:.3f} Mbit/s."
+        gain = flown.gain_over(name)
+        print(line if gain is None else f"{line} This flight gave it {gain:.1f} times that.")
+    print(f"Users are served in turn: the longest wait was {flown.longest_wait_s.max():g} s.")
     if flown.model_error_db is not None:
         print(
             f"By the radio's readings, the planner's model was {flown.model_error_db:.1f} dB off."

@@ -20,28 +20,15 @@ from uav_ao_planner.ros.common.process import (
     ros_context,
     stop_requested,
 )
+from uav_ao_planner.ros.demo import scene
 from uav_ao_planner.ros.demo.baselines import with_baselines
 from uav_ao_planner.ros.demo.processes import Nodes, running_nodes
 
-SCENARIO: dict[str, Any] = {
-    "altitude_m": 30.0,
-    "slots": 60,
-    "slot_s": 1.0,
-    "max_speed_mps": 12.0,
-    "max_accel_mps2": 2.0,
-    "bandwidth_hz": 1e7,
-    "noise_dbm_per_hz": -169.0,
-    "gain_at_1m_db": -60.0,
-    "average_power_w": 0.01,
-}
-# What each walker loses in a demo of learning. The planner is not told.
-HIDDEN_LOSS_DB = (0.0, 8.0, 0.0, 4.0, 0.0)
-_USER_COUNT = len(HIDDEN_LOSS_DB)
 _NODES: dict[str, dict[str, Any]] = {
     "sim": {"real_time_factor": 50.0},
     "planner": {"wait_for_odom": True},
     "follower": {"require_odom": True},
-    "users": {"count": _USER_COUNT, "seed": 9, "area_m": 250.0, "rate_hz": 1.0},
+    "users": {"rate_hz": 1.0},
 }
 _STALL_S = 120.0  # wall time
 _POLL_S = 0.2
@@ -55,19 +42,21 @@ def fly_demo(slots: int, on_progress: Callable[[float], object], learn: bool) ->
     ros_args = ["-r", f"__ns:={namespace}"]
     for name in ("clock", "diagnostics"):
         ros_args += ["-r", f"/{name}:={namespace}/{name}"]
-    scenario = Scenario.from_dict({**SCENARIO, "users": [[0, 0]] * _USER_COUNT})
-    truth = {**SCENARIO, "users": [{"x": 0, "y": 0, "gain_db": -db} for db in HIDDEN_LOSS_DB]}
+    keys = scene.settings(slots)
+    scenario = Scenario.from_dict({**keys, "users": scene.users()})
+    truth = {**keys, "users": scene.users(with_losses=True)}
 
     with tempfile.TemporaryDirectory() as folder, running_nodes(Path(folder)) as nodes:
         _stay_on_this_machine()
         os.environ["ROS_LOG_DIR"] = folder
         require_ros()
-        settings = _NODES
+        (tracks_file := Path(folder, "tracks.csv")).write_text(scene.tracks_csv())
+        users = {**_NODES["users"], "tracks": str(tracks_file)}
         if learn:
             (truth_file := Path(folder, "truth.json")).write_text(json.dumps(truth))
-            settings = {**_NODES, "users": {**_NODES["users"], "truth": str(truth_file)}}
-        for name, parameters in settings.items():
-            nodes.start(name, {**SCENARIO, "use_sim_time": True, **parameters}, ros_args)
+            users["truth"] = str(truth_file)
+        for name, parameters in {**_NODES, "users": users}.items():
+            nodes.start(name, {**keys, "use_sim_time": True, **parameters}, ros_args)
         with ros_context(["demo", "--ros-args", *ros_args]):
             log = _record(nodes, scenario, slots * scenario.slot_s, on_progress)
     flown, planned, error_m = log.compare(scenario, log.start_s() or 0.0, slots)
