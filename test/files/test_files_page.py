@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
 import uav_ao_planner
+from uav_ao_planner import InputError, Scenario
 from uav_ao_planner.model.scenario_fields import KEYS
 from uav_ao_planner.model.settings import SETTINGS
 
@@ -24,6 +26,14 @@ def test_setting_is_listed_as_it_is_defined(setting):
 def test_every_key_and_public_name_is_listed():
     assert [key for key in KEYS if f"`{key}`" not in PAGE] == []
     assert [name for name in uav_ao_planner.__all__ if f"`{name}" not in API] == []
+
+
+def test_the_smallest_scenario_has_the_required_keys_and_no_other():
+    keys = yaml.safe_load(PAGE.split("```yaml")[1].split("```")[0])
+    Scenario.from_dict(keys)
+    for key in keys:
+        with pytest.raises(InputError, match=key):
+            Scenario.from_dict({name: value for name, value in keys.items() if name != key})
 
 
 def test_python_examples_run(monkeypatch):
