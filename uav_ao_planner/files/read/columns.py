@@ -30,8 +30,8 @@ UNITS = {
     "gain_db": {"db": 1.0},
 }  # fmt: skip
 OWN_FIELDS = ("weight", "z", "gain_db")  # what a list may say of a user, but for its id and place
+AXES = ("x", "y", "lat", "lon")
 
-_AXES = ("x", "y", "lat", "lon")
 _OWNERS = ["device", "node", "terminal", "client", "person", "track", "station"]
 # For each field, groups of spellings. A file's column from an earlier group wins.
 _SPELLINGS = {
@@ -105,10 +105,6 @@ class Layout(NamedTuple):
     topic: str = ""
     line: int = 0  # of a table's header
 
-    def has_place(self) -> bool:
-        """Whether both coordinates have a column."""
-        return has_place(set(self.values))
-
 
 def has_place(fields: set[str]) -> bool:
     """Whether these fields make up a position."""
@@ -163,13 +159,13 @@ def layouts(headings: tuple[str, ...], with_time: bool) -> list[Layout]:
         for found in (every("time"), every("date"))
     )
     found = []
-    for topic in dict.fromkeys(c.topic for c in known if c.field in _AXES) or [""]:
-        fields = (*_AXES, *(() if with_time else OWN_FIELDS))
+    for topic in dict.fromkeys(c.topic for c in known if c.field in AXES) or [""]:
+        fields = (*AXES, *(() if with_time else OWN_FIELDS))
         values = {f: c for f in fields if (c := _best([c for c in every(f) if c.topic == topic]))}
         if not has_place(set(values)) and (wkt := _best(every("wkt"))):
             values["wkt"] = wkt
         found.append(Layout(values, ids, times, dates, every("side"), topic))
-    return [layout for layout in found if layout.has_place()] or found[:1]
+    return [layout for layout in found if has_place(set(layout.values))] or found[:1]
 
 
 def _best(columns: list[Column]) -> Column | None:

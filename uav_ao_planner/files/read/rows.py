@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from uav_ao_planner.files.read.cells import is_number
-from uav_ao_planner.files.read.columns import OWN_FIELDS, Layout, layouts
+from uav_ao_planner.files.read.columns import AXES, OWN_FIELDS, Layout, layouts, recognise
 from uav_ao_planner.files.read.samples import Gap, Sample, Tags, checked_sample
 from uav_ao_planner.files.read.times import CLOCK, Moment, counted, parse_time
 from uav_ao_planner.files.read.topic_names import topic_user
@@ -74,8 +74,8 @@ def row_samples(
 
 
 def _is_place(key: str) -> bool:
-    found = layouts((key,), False)[0].values
-    return any(field not in OWN_FIELDS for field in found)
+    column = recognise(key)
+    return column is not None and column.field in (*AXES, "wkt")
 
 
 def _tags(cells: Sequence[Any], layout: Layout, read: ReadNumber) -> Tags:
@@ -90,7 +90,7 @@ def _tags(cells: Sequence[Any], layout: Layout, read: ReadNumber) -> Tags:
 
 def _times(cells: Sequence[Any], layout: Layout, read: ReadNumber) -> dict[str, Moment]:
     """Return each time column's reading. Times of day go with the date columns in turn."""
-    dates = [str(cells[column.at]) for column in layout.dates] if layout.dates else []
+    dates = [str(cells[column.at]) for column in layout.dates]
     times = {}
     for column in layout.times or layout.dates:
         if (cell := cells[column.at]) == "":

@@ -50,8 +50,8 @@ def load_scenario(path: str | Path, users: str | Path | None = None) -> Scenario
         _drop_elevations(document["users"], document.get("altitude_m"), users)
     resolved = resolve_files(document, Path(path).parent)
     try:
-        _clean_ids(resolved.get("users"))
         if users is None and isinstance(resolved.get("users"), list):
+            _clean_ids(resolved["users"])
             resolved["users"] = _with_fix(resolved["users"], resolved.get("origin"), path)
         scenario = Scenario.from_dict(resolved)
     except InputError as error:
@@ -76,8 +76,8 @@ def load_plan(path: str | Path) -> Plan:
         return Plan.from_dict(document)
 
 
-def _clean_ids(users: Any) -> None:
-    for index, user in enumerate(users if isinstance(users, list) else []):
+def _clean_ids(users: list[Any]) -> None:
+    for index, user in enumerate(users):
         if isinstance(user, dict) and isinstance(user.get("id"), str):
             with naming(f"users[{index}]"):
                 user["id"] = clean_id(user["id"])

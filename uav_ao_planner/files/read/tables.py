@@ -13,7 +13,15 @@ from typing import NamedTuple
 
 from uav_ao_planner.files.read import limits
 from uav_ao_planner.files.read.cells import NumberReader, is_number
-from uav_ao_planner.files.read.columns import UNITS, Column, Layout, has_place, layouts, recognise
+from uav_ao_planner.files.read.columns import (
+    AXES,
+    UNITS,
+    Column,
+    Layout,
+    has_place,
+    layouts,
+    recognise,
+)
 from uav_ao_planner.files.read.rows import row_samples
 from uav_ao_planner.files.read.samples import Gap, Sample
 from uav_ao_planner.files.read.text import naming, warn
@@ -175,7 +183,7 @@ def _with_units_row(layout: Layout, cells: list[str]) -> Layout | None:
         word = cells[column.at].strip("()[] ").lower().replace("°", "deg")
         if word in UNITS.get(column.field, ()):
             changed[column.at] = column._replace(unit=UNITS[column.field][word])
-        elif word[:1].isdecimal() or (word != "-" and column.field in ("x", "y", "lat", "lon")):
+        elif word[:1].isdecimal() or (word != "-" and column.field in AXES):
             return None
     # A user with a name but no position must not pass for a row of units.
     named = layout.ids and cells[layout.ids[0].at] not in ("", "-")
@@ -198,7 +206,7 @@ def _check_width(cells: list[str], header: _Header) -> None:
 def _warn_of_unused(
     header: _Header, columns: dict[str, Column], path: str | Path, with_time: bool
 ) -> None:
-    if {"x", "y", "lat", "lon"} <= set(columns):
+    if set(AXES) <= set(columns):
         warn(path, "has both x, y and lat, lon; lat and lon are used wherever they are filled in")
     if not with_time and "weight" not in columns:
         names = [name.lower() for name in header.headings if "height" not in name.lower()]

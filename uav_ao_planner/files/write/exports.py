@@ -14,10 +14,7 @@ import numpy as np
 from uav_ao_planner.files.write import atomic
 from uav_ao_planner.files.write.map_features import map_features
 from uav_ao_planner.files.write.mission import write_mission
-from uav_ao_planner.files.write.outlines import (
-    degrees,
-    leg_speeds_mps,
-)
+from uav_ao_planner.files.write.outlines import degrees, leg_speeds_mps
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.plan import Plan
 

@@ -141,7 +141,7 @@ def _items(plan: Plan, lap: Lap, way_out_m: Array, laps: int) -> list[dict[str, 
     fly_to(lap.points_m[-1])
     if laps > 1:
         add(_JUMP, loop_id, laps - 1)
-    for corner_m in way_out_m[-2::-1] if len(way_out_m) > 1 else ():
+    for corner_m in way_out_m[-2::-1]:
         set_speed(top_mps)
         fly_to(corner_m)
     return items

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uav_ao_planner.model.airspace.edges import to_points, to_positions_m
 from uav_ao_planner.model.airspace.space import Airspace
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
@@ -46,7 +47,7 @@ class _Stops(NamedTuple):
 def mission_lap(plan: Plan) -> Lap:
     """Return the waypoints, whose legs keep to the airspace as the plan's do."""
     scenario = plan.scenario
-    places = np.append(plan.positions_m @ (1, 1j), plan.positions_m[0] @ (1, 1j))
+    places = to_points(np.concatenate([plan.positions_m, plan.positions_m[:1]]))
     times_s = np.arange(len(places)) * scenario.slot_s
     stops, lap_s = _Stops(places, times_s, times_s), times_s[-1]
     top_mps = top_speed_mps(plan)
@@ -65,7 +66,7 @@ def mission_lap(plan: Plan) -> Lap:
     leg = np.searchsorted(stops.arrive_s, times_s[:-1], side="right") - 1
     near = [(leg + step) % (len(stops.places) - 1) for step in (-1, 0, 1)]
     off_m = np.min([_off_leg_m(places[:-1], stops.places[i], stops.places[i + 1]) for i in near], 0)
-    return Lap(_metres(stops.places), holds_s, speeds_mps, duration_s, float(off_m.max()))
+    return Lap(to_positions_m(stops.places), holds_s, speeds_mps, duration_s, float(off_m.max()))
 
 
 def top_speed_mps(plan: Plan) -> float:
@@ -75,7 +76,7 @@ def top_speed_mps(plan: Plan) -> float:
 
 def flying_s(points_m: Array, speeds_mps: Array, holds_s: Array | None = None) -> float:
     """Return the time for these legs: an S-curve each, overlapping where the corner allows it."""
-    legs = np.diff(points_m @ (1, 1j))
+    legs = np.diff(to_points(points_m))
     lengths_m, knee_mps = np.abs(legs), _ACCEL_MPS2**2 / _JERK_MPS3
     # The speed from which stopping takes half the leg, with and without reaching full braking.
     braked = (np.sqrt(knee_mps**2 + 4 * _ACCEL_MPS2 * lengths_m) - knee_mps) / 2
@@ -105,7 +106,11 @@ def _paced(stops: _Stops, hurry: float, top_mps: float) -> tuple[Array, Array, f
     speeds_mps = (
         (hurry * np.abs(np.diff(stops.places)) / legs_s).clip(_SLOWEST_MPS).clip(max=top_mps)
     )
-    return holds_s, speeds_mps, max(flying_s(_metres(stops.places), speeds_mps, holds_s), 1e-3)
+    return (
+        holds_s,
+        speeds_mps,
+        max(flying_s(to_positions_m(stops.places), speeds_mps, holds_s), 1e-3),
+    )
 
 
 def _thinned(stops: _Stops, tolerance_m: float, airspace: Airspace) -> _Stops | None:
@@ -131,7 +136,8 @@ def _thinned(stops: _Stops, tolerance_m: float, airspace: Airspace) -> _Stops | 
     costs_m[0] -= SAME_PLACE_M / 2  # a hover comes before any other choice
     kind, at = np.nonzero(costs_m <= tolerance_m)
     for ends in (places[a[at]], places[d[at]]) if len(at) else ():
-        for depths_m in airspace.breaches_m(_metres(ends), _metres(new[kind, at])).values():
+        breaches_m = airspace.breaches_m(to_positions_m(ends), to_positions_m(new[kind, at]))
+        for depths_m in breaches_m.values():
             costs_m[kind[depths_m > _ROUNDING_M], at[depths_m > _ROUNDING_M]] = np.inf
     best, least_m = costs_m.argmin(axis=0), costs_m.min(axis=0)
     places, arrive_s, leave_s = (column.copy() for column in stops)
@@ -170,7 +176,3 @@ def _off_leg_m(places: Array, start: Array, end: Array) -> Array:
     leg = end - start
     along = ((places - start) * leg.conj()).real / np.maximum(np.abs(leg) ** 2, 1e-30)
     return np.abs(start + along.clip(0, 1) * leg - places)
-
-
-def _metres(places: Array) -> Array:
-    return np.column_stack([places.real, places.imag])
