@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     truth = load_scenario(args.truth) if args.truth is not None else None
     tracks = read_tracks(args.tracks, scenario.origin)
-    with note_if_slow("compiling the solver, which takes about half a minute, once", after_s=3):
+    with note_if_slow("compiling the solver, which takes about a minute, once", after_s=3):
         backend.choose(can_wait=True)
     with naming(args.tracks), progress(flight_slots(scenario, tracks), "flying", "slot") as advance:
         flight = simulate(scenario, tracks, advance, truth)
