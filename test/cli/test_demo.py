@@ -65,6 +65,7 @@ def nodes_once_up(demo):
     return running_nodes(demo)
 
 
+@pytest.mark.slow
 def test_it_delivers_twice_what_hovering_would_and_reports_it(start_demo, tmp_path):
     demo = start_demo("--out", "flight.json")
     assert demo.wait(600) == 0, demo.output
@@ -88,6 +89,7 @@ def test_it_delivers_twice_what_hovering_would_and_reports_it(start_demo, tmp_pa
     assert (tmp_path / "uav_ao_demo.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_it_learns_of_losses_that_the_planner_was_not_told(start_demo, tmp_path):
     demo = start_demo("--learn", "--duration", "60", "--out", "flight.json")
     assert demo.wait(600) == 0, demo.output
