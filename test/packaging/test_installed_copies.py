@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from support.marks import slow_after
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = "uav_ao_planner"
@@ -87,13 +88,7 @@ def from_colcon(folder, _source):
     return Copy(folder / "install" / PACKAGE, folder / "install/local_setup.sh")
 
 
-@pytest.fixture(
-    scope="module",
-    params=[
-        from_wheel,
-        *(pytest.param(way, marks=pytest.mark.slow) for way in (from_git, from_colcon)),
-    ],
-)
+@pytest.fixture(scope="module", params=slow_after(1, [from_wheel, from_git, from_colcon]))
 def copy(request, tmp_path_factory):
     pytest.importorskip("wheel", reason="needs wheel, to build without downloading")
     folder = tmp_path_factory.mktemp(request.param.__name__)
