@@ -101,6 +101,7 @@ def test_it_learns_of_losses_that_the_planner_was_not_told(start_demo, tmp_path)
     assert "dB off" in demo.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_no_node_and_no_file(start_demo, tmp_path, signal_number):
     demo = start_demo("--out", "flight.json")
@@ -119,6 +120,7 @@ def test_a_node_that_dies_is_named_and_the_others_are_stopped(start_demo):
     assert not running_nodes(demo)
 
 
+@pytest.mark.slow
 def test_the_nodes_end_even_when_the_demo_is_killed(start_demo):
     demo = start_demo()
     nodes_once_up(demo)

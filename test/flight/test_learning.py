@@ -56,6 +56,7 @@ def test_each_users_own_loss_is_learned_within_seconds(spoil):
     assert np.abs((credits[120:] - db(truth)).mean(axis=0)).max() < 0.7
 
 
+@pytest.mark.slow
 def test_readings_that_are_stamped_late_do_not_move_a_right_shadow():
     assert all(scenario is TOWN for scenario in fly(TOWN, TOWN, late, laps=3)[2])
 
@@ -77,6 +78,7 @@ def test_errors_are_reported_before_and_after_the_correction():
     assert learner.residual_db == pytest.approx(2, abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_shadow_is_learned_where_it_lies_and_goes_when_the_user_does():
     learner, _, planned = fly(TOWN)
     hidden = db(TOWN)[:, 0] < db(MODEL)[:, 0] - 1

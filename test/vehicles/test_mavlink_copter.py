@@ -96,6 +96,7 @@ def test_engage_is_refused_with_its_reason(rig, spoil, reason):
     assert rig.copter.commands == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["refuses", "ignores"])
 @pytest.mark.parametrize(("step", "name"), [(0, "Guided"), (1, "arming"), (2, "takeoff")])
 def test_a_failed_command_ends_the_start_up_and_is_not_repeated(rig, fault, step, name):
@@ -117,6 +118,7 @@ def test_a_refusal_meant_for_the_ground_station_is_not_ours(rig):
     rig.run_until("following")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["setting_mode", "arming", "taking_off", "following"])
 @pytest.mark.parametrize(("mode", "failsafe"), [(LOITER, False), (RTL, True)])
 def test_control_is_never_taken_back(rig, state, mode, failsafe):
@@ -269,6 +271,7 @@ def test_auto_engage_waits_out_the_arming_checks_and_works_once(make_rig):
     rig.assert_silent()
 
 
+@pytest.mark.slow
 def test_auto_engage_gives_up_after_a_minute(make_rig):
     rig = make_rig(auto_engage=True)
     rig.copter.refuses = {ARM}

@@ -59,6 +59,7 @@ def test_the_drag_for_each_metre_a_second_does_not_depend_on_the_wind(wind_mps):
     assert fly(CLIMB + EAST, wind_mps, LINEAR).per_s == pytest.approx(0.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_gusts_in_a_long_hover_teach_nothing_and_spoil_nothing():
     hover = [((0, 0, 0), 200)]
     assert fly(hover, (5, 0), gusts_mps=1.5).air(LEAN_RAD) is None
@@ -75,6 +76,7 @@ def test_a_reset_of_the_estimate_and_a_gap_are_passed_over():
     assert fit.air(LEAN_RAD) == air
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock_speed", [1, 0.5])
 @pytest.mark.parametrize(("peer", "fed_per_s"), [(ScriptedPx4, 0.5), (ScriptedCopter, 0)])
 def test_the_bridge_knows_the_air_and_feeds_px4_its_drag(make_rig, peer, fed_per_s, clock_speed):

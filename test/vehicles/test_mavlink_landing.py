@@ -28,6 +28,7 @@ def test_arducopter_is_disarmed_once_it_has_long_stood_with_its_throttle_shut(ma
     rig.assert_silent()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("doubt", ["throttle", "high", "falling", "no position", "gaps", "pilot"])
 def test_any_doubt_leaves_the_motors_running(make_rig, doubt):
     rig = touch_down(make_rig)

@@ -19,6 +19,8 @@ from uav_ao_planner.flight.follow.motion import Setpoint
 from uav_ao_planner.vehicles.mavlink.bridge import TICK_S, Bridge
 from uav_ao_planner.vehicles.mavlink.transport import parse_address
 
+pytestmark = pytest.mark.alone
+
 LAUNCH_M, LAUNCH_YAW_RAD = (30.0, -12.0, 0.0), 0.4
 
 

@@ -36,6 +36,7 @@ def assert_within_limits(rig, first=0):
     assert np.linalg.norm(slips_m, axis=1).max() < 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("above_m", "east_mps"), [(7, 0), (-7, 0), (0, 5)])
 def test_a_setpoint_that_is_elsewhere_or_moving_is_joined_within_the_limits(rig, above_m, east_mps):
     rig.copter.fly_by_hand(10)
@@ -122,6 +123,7 @@ def test_px4s_other_failsafes_are_left_alone(px4_rig):
     assert (rig.copter.mode, rig.copter.commands) == (RETURN, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["unplugged", "deaf"])
 @pytest.mark.parametrize("after_s", [0.1, 0.5, 0.9])  # wherever it falls between heartbeats
 def test_px4_does_not_resume_unasked_after_its_failsafe(px4_rig, fault, after_s):
@@ -145,6 +147,7 @@ def test_px4_flies_through_a_drop_that_is_too_short_for_its_failsafe(px4_rig):
     assert (rig.copter.mode, rig.status.state) == (OFFBOARD, "following")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed_mps", [1, 4, 7.5])
 def test_arducopter_gains_no_speed_beyond_ours_after_a_cut_link(make_rig, speed_mps):
     rig = make_rig()

@@ -9,6 +9,7 @@ from uav_ao_planner.vehicles.multirotor import Multirotor
 pytest.importorskip("rotorpy", reason="needs rotorpy: pip install '.[sim]'")
 
 
+@pytest.mark.slow
 def test_it_takes_off_for_a_distant_setpoint_without_rolling_over_and_lands_again():
     vehicle = Multirotor((1, 2, 0), yaw_rad=2.0)
     vehicle.idle(1.0)

@@ -53,6 +53,7 @@ def test_picture_names_every_part(plan, tmp_path):
     assert texts >= {*IDS, "fence", "keep out", "speed (m/s)", "Transmit power", "Average rate"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slots", "users"), [(1, 1), (1300, 30)])
 def test_picture_of_extreme_sizes(plan, tmp_path, slots, users):
     image = pytest.importorskip("matplotlib.image")
@@ -67,6 +68,7 @@ def test_picture_of_extreme_sizes(plan, tmp_path, slots, users):
     assert image.imread(tmp_path / "plan.png").std() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the font lacks")
 def test_flight_animation_has_a_frame_for_each_slot(plan, tmp_path):
     from PIL import Image

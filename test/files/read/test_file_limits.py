@@ -98,6 +98,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::uav_ao_planner.files.read.text.FileWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_damaged_file_gives_a_result_or_our_error(tmp_path, kind, rounds=1000, seed=1):

@@ -53,6 +53,7 @@ def depth_m(scenario, commands):
     return scenario.airspace.depth_m(flown_m[:-1], flown_m[1:]).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slot_s", [0.5, 1.0, 2.0])
 def test_from_the_ground_it_keeps_the_fence_and_the_zone(slot_s):
     rig, scenario = Rig((40, -20, 0)), scenario_with(slot_s)
@@ -64,6 +65,7 @@ def test_from_the_ground_it_keeps_the_fence_and_the_zone(slot_s):
     assert depth_m(scenario, commands) <= 0.05
 
 
+@pytest.mark.slow
 def test_neither_plan_nor_setpoint_runs_away_from_a_stuck_vehicle():
     rig, replanner, scenario = Rig((40, -20, ALTITUDE_M)), Replanner(), scenario_with(1.0)
     updates, commands = fly(rig, replanner, scenario, 25, stuck=True)
@@ -75,6 +77,7 @@ def test_neither_plan_nor_setpoint_runs_away_from_a_stuck_vehicle():
     assert max(update.tracking_error_m for update in updates) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changed_at_s", [6, 11, 17])
 def test_a_new_altitude_pauses_follower_and_planner_together_inside_the_airspace(changed_at_s):
     rig, replanner, scenario = Rig((40, -20, ALTITUDE_M)), Replanner(), scenario_with(1.0)

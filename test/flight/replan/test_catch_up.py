@@ -28,6 +28,7 @@ from uav_ao_planner.methods import solve
 LAPS_S = 240
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits",
     [
@@ -93,6 +94,7 @@ def test_still_users_never_get_less_than_from_planning_once(seed):
     assert flight.min_rate_bps >= (1 - 1e-9) * flight.baselines_bps["plan_once"].min()
 
 
+@pytest.mark.slow
 def test_noisy_fixes_do_not_shake_the_flight():
     scenario = field(start={"x": 0, "y": 0})
     clean, rng = walk(scenario, 0, LAPS_S, speed_mps=0.0), np.random.default_rng(0)
@@ -119,6 +121,7 @@ def share_of_hindsight(folder, name, out):
     return saved["min_rate_bps"] / json.loads((folder / "hindsight.json").read_text())[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "least"), [("still_k6", 0.95), ("walkers_k6", 0.87), ("walkers_k10", 0.82)]
 )
@@ -126,6 +129,7 @@ def test_reference_flights_reach_their_share_of_hindsight(reference, tmp_path, n
     assert share_of_hindsight(reference / "moving", name, tmp_path / "flight.json") >= least
 
 
+@pytest.mark.slow
 def test_real_phone_tracks_reach_their_share_by_the_independent_checker(shared, tmp_path):
     folder, out = shared / "moving", tmp_path / "flight.json"
     assert share_of_hindsight(folder, "park_k8", out) >= 0.75

@@ -41,6 +41,7 @@ def fly_home(scenario, reports=lambda now_s: {}, options=None, most_s=400):
     return station, updates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_flight_ends_level_at_rest_over_home_in_the_last_tenth_of_its_endurance(seed):
     rng, scenario = random_launch(seed)
@@ -55,6 +56,7 @@ def test_a_flight_ends_level_at_rest_over_home_in_the_last_tenth_of_its_enduranc
     assert so_far_w.max() <= scenario.average_power_w * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "slots"),
     [({"endurance_s": 150}, range(135, 151)), ({}, [90]), ({"slots": 4}, [90])],
@@ -116,6 +118,7 @@ def test_it_is_not_home_until_the_vehicle_is():
         assert update.sortie.state.word == "returning"
 
 
+@pytest.mark.slow
 def test_the_endurance_and_home_are_those_of_the_take_off_not_of_the_wait_before():
     scenario, station = field(endurance_s=100), Station()
     for now_s in range(0, 300, 20):  # carried to the launch site, and left there
@@ -126,6 +129,7 @@ def test_the_endurance_and_home_are_those_of_the_take_off_not_of_the_wait_before
     assert 370 < now_s + update.home_in_s < 380
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pause_m", [1, 2, 4])
 def test_a_pause_in_the_climb_to_a_low_altitude_does_not_put_the_start_off(pause_m):
     scenario, station = field(altitude_m=5, endurance_s=100), Station()
@@ -134,6 +138,7 @@ def test_a_pause_in_the_climb_to_a_low_altitude_does_not_put_the_start_off(pause
     assert update.sortie.departure[:3] == (1, (0, 0, 0), True)
 
 
+@pytest.mark.slow
 def test_a_height_that_drifts_on_the_ground_is_no_take_off():
     scenario, station = field(endurance_s=100), Station()
     for now_s in range(0, 601, 10):
@@ -150,6 +155,7 @@ def test_a_recall_in_the_climb_does_not_wait_for_the_end_of_a_lap_that_never_beg
     assert update.sortie.is_over
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drain", [0.004, 0.006])
 def test_the_battery_brings_it_down_with_the_reserve_and_little_more(drain):
     def battery(now_s):
@@ -172,6 +178,7 @@ def test_a_drain_that_worsens_cuts_the_last_lap_short():
     assert left(len(updates) + 10) > 0.2
 
 
+@pytest.mark.slow
 def test_a_drain_that_eases_lets_it_stay():
     def battery(now_s):
         return {"batteries": {"": Battery(now_s, 1 - 0.008 * min(now_s, 10))}}
@@ -205,6 +212,7 @@ def test_one_step_of_a_percent_is_no_drain_and_a_new_battery_starts_afresh():
     assert gauge.time_of_s(0.2) == np.inf
 
 
+@pytest.mark.slow
 def test_new_limits_and_new_users_on_the_way_home_do_not_stop_it():
     scenario, station = field(endurance_s=80), Station()
     later = field(users=[[0, 90], [-50, 0]], band="shared", endurance_s=80, **BEHIND_A_ZONE)
@@ -254,6 +262,7 @@ def test_the_way_home_stops_for_a_narrow_gap_rather_than_go_far_round():
     assert faults(scenario, path_m, (0, 0)) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart_s", [30, 70, 110])
 @pytest.mark.parametrize("keys", [{"endurance_s": 140}, {}], ids=["endurance", "battery"])
 def test_a_new_replanner_with_the_record_ends_the_same_sortie(keys, restart_s):
@@ -280,6 +289,7 @@ def takes_over(replanner, now_s, x_m, east_mps, **reported):
     return replanner.commit(replanner.replan(now_s, scenario, state, options, reports), now_s)
 
 
+@pytest.mark.slow
 def test_a_new_replanner_lets_a_turn_at_the_fence_end_but_does_not_wait_for_long():
     turns, does_not = Replanner(), Replanner()
     assert [takes_over(turns, 10, 390, 6), takes_over(turns, 11, 390, 0)] == [False, True]
@@ -295,6 +305,7 @@ def test_a_new_replanner_does_not_wait_where_no_turn_can_help(x_m, east_mps, rep
     assert takes_over(Replanner(), 10, x_m, east_mps, **reported)
 
 
+@pytest.mark.slow
 def test_each_battery_has_its_own_drain_and_the_first_to_run_out_counts():
     def batteries(now_s):
         levels = {"id0": 1 - 0.006 * now_s, "id1": 0.6 - 0.0001 * now_s}
@@ -304,6 +315,7 @@ def test_each_battery_has_its_own_drain_and_the_first_to_run_out_counts():
     assert 0.3 < 1 - 0.006 * len(updates) < 0.37
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wind_mps", "speed_mps"), [((-11, 0), 4.5), ((11, 0), 15)])
 def test_the_way_home_is_timed_and_flown_at_the_speed_that_the_wind_allows(wind_mps, speed_mps):
     air = Air(wind_mps, top_airspeed_mps=16)

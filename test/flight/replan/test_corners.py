@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.following import ACCEL_MPS2, ALTITUDE_M, SPEED_MPS, Rig, positions_m
+from support.marks import slow_after
 from support.replanning import RECALLED, field, unrolled
 from support.sites import random_site, stray_m
 
 from uav_ao_planner.flight.replan.replanner import Replanner, ReplanOptions, Reports, VehicleState
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", slow_after(1, range(8)))
 def test_no_route_or_setpoint_leaves_a_random_site(seed):
     rng = np.random.default_rng(seed)
     site = random_site(rng, 100.0)

@@ -23,6 +23,7 @@ def flying(scenario, seconds=10, odometry=True):
     return station
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odometry", [False, True])
 @pytest.mark.parametrize("slot_s", [0.25, 1.0, 4.0])
 def test_users_who_move_join_and_leave_never_cause_a_jump(odometry, slot_s):
@@ -186,6 +187,7 @@ def test_the_plan_never_runs_away_from_a_stuck_vehicle():
         assert np.hypot(*(update.route.positions_m[0] - (5, 7))) < 20 + 2 * 15
 
 
+@pytest.mark.slow
 def test_the_plans_clock_waits_for_the_climb():
     station = Station()
     for now_s in range(17):

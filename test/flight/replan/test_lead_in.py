@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.marks import slow_after
 from support.replanning import SQUARE, Station, faults, field, route_faults, unrolled, vehicle, zone
 
 from uav_ao_planner.flight.replan.replanner import ReplanOptions
@@ -151,7 +152,7 @@ def random_case(seed):
     return rng, scenario, (*place_m, *rng.uniform(-1, 1, 2) * rng.choice([0, 10, 25]))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", slow_after(8, range(40)))
 def test_from_any_state_only_a_flagged_way_back_breaks_a_limit(seed):
     rng, scenario, state = random_case(seed)
     options = ReplanOptions(period_s=4, time_limit_s=[None, None, 0.0][seed % 3])
@@ -174,7 +175,7 @@ def test_from_any_state_only_a_flagged_way_back_breaks_a_limit(seed):
     assert (output_w.cumsum() <= allowed_w * (1 + 1e-6)).all()
 
 
-@pytest.mark.parametrize("seed", range(40, 52))
+@pytest.mark.parametrize("seed", slow_after(3, range(40, 52)))
 def test_whatever_is_reported_a_route_comes_and_keeps_the_limits(seed):
     rng, scenario, state = random_case(seed)
     scenario = replace(

@@ -90,6 +90,7 @@ def test_a_slot_is_credited_at_its_real_gain_once_however_often_it_is_read():
         assert change_bits.max() - change_bits[user] == pytest.approx(lost_bits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("odometry", "height_m", "age_s", "learns"),
     [(False, 50, 2, True), (True, 50, 2, True), (True, 10, 2, False), (True, 50, 60, False)],

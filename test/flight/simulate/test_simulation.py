@@ -23,6 +23,7 @@ def picked(tracks, samples):
     )
 
 
+@pytest.mark.slow
 def test_the_future_never_changes_the_past():
     scenario = field()
     whole = picked(walk(scenario, 0, 121), [slice(None, None, 10)] * 4)
@@ -42,6 +43,7 @@ def test_the_future_never_changes_the_past():
     assert not np.allclose(flight.power_w[61], changed.power_w[61], rtol=1e-3, atol=0)
 
 
+@pytest.mark.slow
 def test_sparse_and_uneven_samples_cost_little():
     scenario, rng = field(), np.random.default_rng(0)
     tracks = walk(scenario, 4, 240)
@@ -51,6 +53,7 @@ def test_sparse_and_uneven_samples_cost_little():
     assert sparse.min_rate_bps > 0.95 * simulate(scenario, tracks).min_rate_bps
 
 
+@pytest.mark.slow
 def test_a_user_joins_at_its_first_sample_and_is_owed_nothing_for_before():
     scenario = field()
     flight = simulate(
@@ -188,6 +191,7 @@ def test_noisy_readings_of_a_model_that_is_right_change_nothing():
     assert heard.model_error_db == pytest.approx(2, rel=0.15) and deaf.model_error_db is None
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_truth_and_says_what_it_leaves_of_it(tmp_path, capsys):
     truth = tmp_path / "truth.json"
     truth.write_text(json.dumps(field(environment="urban", altitude_m=80).to_dict()))
