@@ -74,25 +74,74 @@ def test_an_edit_to_any_kernel_file_changes_the_cache(tmp_path):
     assert len(set(names)) == len(names) > 20
 
 
-def test_nothing_compiles_in_a_process_that_has_no_cache_to_write():
-    """The child is handed a passing folder; here it finds the kernels there ready made."""
-    kernels_named("numba")
-    program = f"""
-import shutil, numba.core.event
+ONE_KERNEL = """
 from uav_ao_planner.solver import compiler
-passing = compiler._passing_folder
-compiler._passing_folder = lambda: shutil.copytree(
-    {str(cache.cache_folder())!r}, passing() / {cache.cache_folder().name!r}
-)
+from uav_ao_planner.solver.kernels import cache
+from uav_ao_planner.solver.kernels.numba import entries
+import numba
+source = '@numba.njit("f8(f8)", cache=True)\\ndef twice(x):\\n    return 2 * x\\n'
+def load(file):
+    sys.path.insert(0, str(file.parent))
+    return __import__(file.stem).twice
+entries.source, entries.load = lambda: "import numba\\n" + source, load
+compiler._compile_in_child = lambda folder, niceness: compiler.compile_into(folder)
+"""
+USE_IT = """
+twice = load(compiler.compiled_entries(urgent=True))
+print(twice(2.0), "read" if twice.stats.cache_hits else "compiled")
+"""
+
+
+def test_compiled_code_is_kept_and_if_damaged_is_compiled_again(tmp_path):
+    """One small function stands in for the kernels, which take a minute."""
+    pytest.importorskip("numba", reason="numba is not installed")
+
+    def used():
+        return printed(ONE_KERNEL + USE_IT, NUMBA_CACHE_DIR=str(tmp_path))[0]
+
+    assert (used(), used()) == (["4.0", "compiled"], ["4.0", "read"])
+    for pattern in ("*.nbc", "*.nbi", "*.py"):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(file.read_bytes()[:-20] + bytes(20))
+        assert used() == ["4.0", "compiled"]
+
+
+def test_a_filled_folder_may_be_read_only(tmp_path):
+    """Permissions do not stop root, so nobody can make a temporary file there instead."""
+    pytest.importorskip("numba", reason="numba is not installed")
+    read_only = f"""
+import tempfile
+temporary = tempfile.TemporaryFile
+def refusing(dir):
+    if str(dir).startswith({str(tmp_path)!r}):
+        raise PermissionError(dir)
+    return temporary(dir=dir)
+tempfile.TemporaryFile = refusing
+"""
+    printed(ONE_KERNEL + USE_IT, NUMBA_CACHE_DIR=str(tmp_path))
+    words, _ = printed(ONE_KERNEL + read_only + USE_IT, NUMBA_CACHE_DIR=str(tmp_path))
+    assert words == ["4.0", "read"]
+
+
+def test_with_no_folder_to_keep_it_a_passing_one_is_used():
+    pytest.importorskip("numba", reason="numba is not installed")
+    words, _ = printed(ONE_KERNEL + USE_IT, NUMBA_CACHE_DIR=f"{os.devnull}/cache")
+    assert words == ["4.0", "compiled"]
+
+
+@pytest.mark.slow
+def test_nothing_compiles_in_the_process_that_plans():
+    kernels_named("numba")
+    program = """
+import numba.core.event
 with numba.core.event.install_recorder("numba:compile") as compiles:
     backend.compile_in_background()
     backend._loader.join()
     for band in ("equal", "shared"):
-        solve(Scenario.from_dict(scenario.to_dict() | {{"band": band}}), time_limit_s=60)
-ours = [event.data["dispatcher"].py_func.__module__ for _, event in compiles.buffer]
-print(backend.active_name(), sum(name.startswith("uav_ao_planner") for name in ours))
+        solve(Scenario.from_dict(scenario.to_dict() | {"band": band}), time_limit_s=60)
+print(backend.active_name(), len(compiles.buffer))
 """
-    assert printed(program, NUMBA_CACHE_DIR=f"{os.devnull}/cache") == (["numba", "0"], "")
+    assert printed(program) == (["numba", "0"], "")
 
 
 def test_with_nowhere_at_all_to_write_the_numpy_path_stays():
@@ -112,6 +161,6 @@ def test_the_compile_command_names_the_cache_or_its_lack():
     kernels_named("numba")
     program = "from uav_ao_planner.cli.main import main; print(main(['compile']))"
     folder = cache.cache_folder()
-    assert printed(program, NUMBA_CACHE_DIR=str(folder.parent))[0][-2:] == [str(folder), "0"]
+    assert printed(program)[0][-2:] == [str(folder), "0"]
     words, error = printed(program, NUMBA_CACHE_DIR=f"{os.devnull}/cache")
     assert words == ["2"] and "NUMBA_CACHE_DIR" in error

@@ -1,17 +1,16 @@
-"""What only the compiled path does: how it takes arrays, keeps its code, and serves a crowd."""
+"""What only the compiled path does: how it uses numba, takes arrays, and serves a crowd."""
 
-import shutil
+import ast
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support.oracle import faults
 from support.scenarios import kernels_named, paper
 
-from uav_ao_planner.solver import compiler
-from uav_ao_planner.solver.kernels import cache
-from uav_ao_planner.solver.kernels.table import PROGRAMS
+import uav_ao_planner
 from uav_ao_planner.solver.solve import best_schedule, solve_admm
 
 COSTS = np.arange(1.0, 13.0).reshape(3, 4)
@@ -38,14 +37,14 @@ def compiled():
 
 @pytest.mark.parametrize("kind", WRONG)
 def test_an_array_of_the_wrong_kind_is_refused(compiled, kind):
-    assert compiled.least_costs(COSTS).tolist() == [1, 5, 9]
-    with pytest.raises(TypeError, match="a kernel expected"):
-        compiled.least_costs(WRONG[kind])
+    assert compiled.distances_between(COSTS)[0, 1] == pytest.approx(2**0.5)
+    with pytest.raises(TypeError):
+        compiled.distances_between(WRONG[kind])
 
 
 def test_a_record_that_is_too_short_is_refused(compiled):
     with pytest.raises((TypeError, ValueError, IndexError)):
-        compiled.water_fill(COSTS, (np.ones(3), np.ones(3)), 0.1)
+        compiled.fit(COSTS, (np.ones(3), np.ones(3)), 0.03, 0.1)
 
 
 def crowd(count, slots, **keys):
@@ -90,13 +89,13 @@ def test_a_crowd_gets_what_whole_rows_in_full_precision_give(compiled, count, sl
     np.testing.assert_allclose(plan.rates_bps, plan.min_rate_bps, rtol=2e-4)
 
 
-def test_a_damaged_program_is_compiled_again(compiled, tmp_path, monkeypatch):
-    folder = shutil.copytree(cache.cache_folder(), tmp_path / "cache")
-    monkeypatch.setattr(compiler, "cache_folder", lambda: folder)
-    damaged, whole = (folder / name for name in PROGRAMS)
-    damaged.write_bytes(damaged.read_bytes()[:-100] + bytes(100))
-    written_ns = whole.stat().st_mtime_ns
-    assert not cache.is_complete(folder)
-    assert all(compiler.programs(urgent=True)) and cache.is_complete(folder)
-    assert whole.stat().st_mtime_ns == written_ns
-    assert sorted(path.name for path in folder.iterdir()) == sorted(PROGRAMS)
+def test_only_the_public_parts_of_numba_are_imported():
+    imported = set()
+    for path in Path(uav_ao_planner.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                imported |= {f"{node.module}.{each.name}" for each in node.names}
+            elif isinstance(node, ast.Import):
+                imported |= {each.name for each in node.names}
+    theirs = {name for name in imported if name.split(".")[0] in ("numba", "llvmlite")}
+    assert theirs == {"numba", "numba.extending.overload"}

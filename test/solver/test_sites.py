@@ -9,12 +9,12 @@ from support.sites import big_field, closed, cup, random_site, random_site_keys,
 
 from uav_ao_planner import InfeasibleError, Scenario
 from uav_ao_planner.solver.airspace import twins_of
+from uav_ao_planner.solver.alternation import Alternation
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, PENALTY, PLACE
+from uav_ao_planner.solver.kernels.workspace import PENALTY, PLACE, WEIGHT, WEIGHTED_TARGET
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.solve import solve_admm
 from uav_ao_planner.solver.starts.tours import cold_starts
-from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 SLOW = PAPER | {"max_speed_mps": 12, "max_accel_mps2": 2, "altitude_m": 60}
 
@@ -126,8 +126,8 @@ def test_whatever_the_pull_the_copy_of_the_path_stays_allowed(seed, kernels):
     run = Alternation(problem, cold_starts(problem)[0])
     run.run(0.0, np.inf, 2)
     for _ in range(12):
-        run.work.pull[MOMENT:] = run.work.pull[MASS] * rng.normal(size=(2, 1)) * 30
-        run.work.probe[:] = run.path
+        run.work.pull[WEIGHTED_TARGET:] = run.work.pull[WEIGHT] * rng.normal(size=(2, 1)) * 30
+        run.work.lookahead[:] = run.path
         run.work.splits[:, PENALTY] = 0.0  # so that no earlier stiffness is kept
         kernels.trajectory_step(run.work, 1.0)
         assert not run.hopeless  # or no sweep would have run

@@ -7,14 +7,15 @@ import pytest
 from support.scenarios import paper
 
 from uav_ao_planner.model.limits import violations
-from uav_ao_planner.solver.allocation.priced import PricedFilling
-from uav_ao_planner.solver.kernels.levels import ERROR
+from uav_ao_planner.solver.allocation.base import EXACT, Debts
+from uav_ao_planner.solver.allocation.water_filling import WaterFilling
+from uav_ao_planner.solver.alternation import Alternation
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, Handicap
+from uav_ao_planner.solver.kernels.water import ERROR
+from uav_ao_planner.solver.kernels.workspace import WEIGHT, WEIGHTED_TARGET
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.solve import best_schedule, solve_admm
 from uav_ao_planner.solver.starts.tours import cold_starts
-from uav_ao_planner.solver.trajectory.alternation import Alternation
 
 cp = pytest.importorskip("cvxpy", reason="cvxpy is not installed")
 
@@ -45,20 +46,10 @@ def test_power_step_is_optimal(kernels, band, speed_mps, power_w, peak_share):
         limits.append(cp.sum(power, axis=0) <= 24 * supply.peak / supply.budget)
     best = cp.Problem(cp.Maximize(cp.min(rates / supply.weights)), limits).solve(cp.CLARABEL)
     allocator = problem.allocator()
-    allocator.fit_exactly(costs)
+    allocator.fit(costs, EXACT)
     found = allocator.schedule(costs).min_rate_bps * 24 / supply.unit_bps
     # A shared band is split by a soft maximum, which gives away a little.
     assert best * (1 - (1e-3 if supply.shared else 1e-5)) < found < best * (1 + 1e-5)
-
-
-class FixedPull(Alternation):
-    """The trajectory step alone, repeated on one pull."""
-
-    def retime(self):
-        return False
-
-    def power_step(self, path, pull, care):
-        return 1.0
 
 
 START = {"x": -100, "y": 300, "vx": 20, "vy": -10}
@@ -82,20 +73,21 @@ def test_trajectory_step_is_optimal(kernels, slots, limits):
     rng = np.random.default_rng(slots)
     mass = rng.random(slots) * (np.arange(slots) % 4 != 3) * 1e-3
     targets = problem.users[:, np.arange(slots) * 6 // slots]
-    run = FixedPull(problem, cold_starts(problem)[0])
-    run.work.pull[MASS], run.work.pull[MOMENT:] = mass, mass * targets
-    run.run(0.0, np.inf, 600)
+    run = Alternation(problem, cold_starts(problem)[0])
+    run.work.pull[WEIGHT], run.work.pull[WEIGHTED_TARGET:] = mass, mass * targets
+    for _ in range(600):
+        problem.kernels.trajectory_step(run.work, 1.0)
 
-    max_step, max_bend, pinned, *start = problem.bounds[:7]
+    max_step, max_bend, _, _, _, pinned, start, entry, _ = problem.limits
     path, following = cp.Variable((2, slots)), np.roll(np.eye(slots), 1, axis=0)
     steps = path @ following - path
     kept = [cp.norm(steps, axis=0) <= max_step]
     if max_bend:
         kept.append(cp.norm(steps @ following - steps, axis=0) <= max_bend)
     if pinned:
-        kept.append(path[:, 0] == start[:2])
+        kept.append(path[:, 0] == [start.real, start.imag])
     if pinned and max_bend:
-        kept.append(cp.norm(steps[:, 0] - start[2:]) <= max_bend)
+        kept.append(cp.norm(steps[:, 0] - [entry.real, entry.imag]) <= max_bend)
     kept += [x * path[0] + y * path[1] <= offset for x, y, offset in problem.shapes.fence.T]
     cost = cp.sum(cp.square(path - targets) @ (mass * 1e3))
     best = cp.Problem(cp.Minimize(cost), kept).solve(cp.CLARABEL)
@@ -106,13 +98,15 @@ def test_trajectory_step_is_optimal(kernels, slots, limits):
 
 @pytest.mark.parametrize("band", ["equal", "shared"])
 def test_a_failed_search_for_the_levels_starves_nobody(band):
-    def gives_up(costs, water, handicap, memory, warmth, tolerance):
-        water.levels[:], water.shares[:], memory[ERROR] = [1e3, 1, 1, 1, 1], 0.2, 1.0
-        return 1.0
+    def gives_up(costs, water, temperature, gap):
+        rate = NUMPY_KERNELS.fit(costs, water, temperature, gap)
+        if water.peak < water.budget:
+            water.levels[:], water.shares[:], water.memory[ERROR] = [1e3, 1, 1, 1, 1], 0.2, 1.0
+        return rate
 
     scenario = paper(users=WEIGHTED, band=band, peak_power_w=0.008)
     plan = solve_admm(scenario, kernels=NUMPY_KERNELS)
-    failed = best_schedule(scenario, plan.positions_m, NUMPY_KERNELS._replace(fit_levels=gives_up))
+    failed = best_schedule(scenario, plan.positions_m, NUMPY_KERNELS._replace(fit=gives_up))
     assert not violations(scenario, plan.positions_m, failed.power_w, failed.band_share)
     assert failed.min_rate_bps > 0.25 * plan.min_rate_bps
 
@@ -133,10 +127,11 @@ def test_dry_slots_under_a_huge_peak_do_not_overflow():
 
 
 @pytest.mark.parametrize("band", ["equal", "shared"])
-def test_a_rough_fit_under_a_handicap_serves_somebody_after_the_costs_leap(kernels, band):
+def test_a_rough_fit_with_debts_serves_somebody_after_the_costs_leap(kernels, band):
     supply = Problem(paper(users=[[0, 0]], slots=39, band=band), kernels).supply
-    handicap = Handicap(np.zeros(1), np.array([30.0]), np.empty(0), 5.0)
-    allocator, costs = PricedFilling(supply, kernels, handicap), np.linspace(1, 400, 39)[None]
+    debts = Debts(np.zeros(1), True, 2500.0, np.array([[30.0]]), np.zeros((1, 1)))
+    allocator = WaterFilling(supply._replace(debts=debts), kernels)
+    costs = np.linspace(1, 400, 39)[None]
     allocator.fit(costs)
-    rate = allocator.fit(costs := costs + 3e4, care=0.1)
+    rate = allocator.fit(costs := costs + 3e4, accuracy=0.1)
     assert allocator.marginals(costs, rate).sum() > 0

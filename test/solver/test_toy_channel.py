@@ -11,7 +11,7 @@ from uav_ao_planner.flight.simulate.simulation import simulate
 from uav_ao_planner.model.channel.base import Channel
 from uav_ao_planner.solver.solve import best_schedule, solve_admm
 
-BEAM_M = 80.0
+BEAM_M = 100.0
 
 
 class TiltedAntennas(Channel):
@@ -42,7 +42,18 @@ def test_it_is_planned_for(kernels, changes):
     )
     np.testing.assert_allclose(plan.rates_bps, rates_bps, rtol=1e-7)
     unaware = solve_admm(field(**changes), kernels=kernels)
-    assert plan.min_rate_bps > 1.1 * best_schedule(scenario, unaware.positions_m).min_rate_bps
+    assert plan.min_rate_bps > 1.2 * best_schedule(scenario, unaware.positions_m).min_rate_bps
+
+
+@pytest.mark.parametrize("changes", [{}, {"band": "shared"}, {"peak_power_w": 6e-4}])
+def test_free_space_moved_east_gives_free_space_s_best_rate(kernels, changes):
+    class Moved(Channel):
+        def loss(self, receivers, path_m):
+            return 1e5 * receivers.ranges_m2(path_m - (BEAM_M, 0))
+
+    moved = solve_admm(replace(field(**changes), custom_channel=Moved()), kernels=kernels)
+    best = solve_admm(field(**changes), kernels=kernels)
+    assert moved.min_rate_bps == pytest.approx(best.min_rate_bps, rel=1e-3)
 
 
 def test_one_user_is_served_from_its_beam():

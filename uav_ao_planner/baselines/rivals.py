@@ -23,7 +23,7 @@ RIVALS = {
     "sca-joint": solve_sca_joint,
     "ipopt": solve_ipopt,
 }
-_WITHOUT_A_FORMULA = ("buildings", "gain_map", "custom_channel")
+_WITHOUT_A_FORMULA = ("buildings", "gain_map", "custom_channel", "custom_allocator")
 
 
 def solve_rival(

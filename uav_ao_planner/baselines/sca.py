@@ -11,6 +11,7 @@ import numpy as np
 from uav_ao_planner.baselines.run import Answer, Run
 from uav_ao_planner.baselines.scaled import Scaled
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.curve import nats_at
 from uav_ao_planner.model.errors import require
 
 _OPTIONS = {
@@ -48,7 +49,7 @@ def _iterate(step: _Step, problem: Scaled, path: Array, power: Array, run: Run) 
 
 
 def _least_rate(problem: Scaled, path: Array, power: Array) -> float:
-    rates = np.log1p(power / problem.costs(path)).sum(axis=0)
+    rates = nats_at(power / problem.costs(path)).sum(axis=0)
     return float((rates / problem.weights).min())
 
 
@@ -56,7 +57,7 @@ def _alternating_step(
     problem: Scaled, path: Array, power: Array, run: Run
 ) -> tuple[Array, Array] | None:
     costs = problem.costs(path)
-    rates, slopes = np.log1p(power / costs).sum(axis=0), power / (costs * (costs + power))
+    rates, slopes = nats_at(power / costs).sum(axis=0), power / (costs * (costs + power))
     with run.building():
         model = _Subproblem(problem, path)
         tangents = rates - model.cp.sum(model.cp.multiply(slopes, model.cost_rise), axis=0)
@@ -76,7 +77,7 @@ def _joint_step(problem: Scaled, path: Array, power: Array, run: Run) -> tuple[A
         tangent = cp.multiply(2 * np.sqrt(power * unit) / costs, amplitude) - snr
         tangent -= cp.multiply(snr / costs, model.cost_rise)
         bounds = cp.sum(cp.log(cp.multiply(1 / (1 + snr), 1 + tangent)), axis=0)
-        rates = np.log1p(snr).sum(axis=0)
+        rates = nats_at(snr).sum(axis=0)
         budget = cp.norm(amplitude, "fro") <= np.sqrt(power.size)
     if (moved := model.maximise(rates + bounds, rates, [budget], run)) is None:
         return None

@@ -10,6 +10,8 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.rates import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.allocation.base import EXACT
+from uav_ao_planner.solver.allocation.water_filling import WaterFilling
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS
 from uav_ao_planner.solver.problem import Problem
 
@@ -57,7 +59,7 @@ class Scaled:
         self.free = scenario.start is None and scenario.airspace.is_open
         self.unit_bps = bps_per_nat(scenario, len(self.users)) / self.slots
         self._ours = Problem(scenario, NUMPY_KERNELS, may_stand=False)
-        self._allocator = self._ours.allocator()
+        self._allocator = WaterFilling(self._ours.supply, NUMPY_KERNELS)
 
     def from_metres(self, points_m: Array) -> Array:
         """Convert rows of x and y."""
@@ -87,7 +89,7 @@ class Scaled:
     def fill(self, path: Array) -> Filling:
         """Return what our solver's allocator makes of a path."""
         allocator, costs, slots = self._allocator, self._all_costs(path), self.slots
-        allocator.fit_exactly(costs)
+        allocator.fit(costs, EXACT)
         schedule, water = allocator.schedule(costs), allocator.water
         power = schedule.power_w[:slots] / self.unit_w
         bands = water.shares.T[:slots] * len(costs) if self.shared else np.ones_like(power)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.curve import nats_at
 from uav_ao_planner.model.scenario import Scenario
 
 # A slot serves a user who gets at least this share of its own mean rate in it.
@@ -24,7 +25,7 @@ def snr_per_watt_at_1m(scenario: Scenario, user_count: int) -> float:
 
 
 def bps_per_nat(scenario: Scenario, user_count: int) -> float:
-    """Return one user's rate for each unit of ln(1 + SNR), with an equal part of the band."""
+    """Return one user's rate for each nat of the curve, with an equal part of the band."""
     return scenario.bandwidth_hz / user_count / math.log(2)
 
 
@@ -43,7 +44,8 @@ def rates_at_gains_bps(
     """Return rates, (N, K), from gains, powers and shares of that shape; equal ones for None."""
     share = 1 / power_w.shape[1] if band_share is None else band_share
     snr = power_w * gain / (np.maximum(share, 1e-40) * noise_w(scenario))
-    return share * bps_per_nat(scenario, 1) * np.log1p(snr)
+    curve = nats_at if scenario.custom_allocator is None else scenario.custom_allocator.curve
+    return share * bps_per_nat(scenario, 1) * curve(snr)
 
 
 def slot_rates_bps(

@@ -17,6 +17,7 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel.base import Channel, Receivers
 from uav_ao_planner.model.channel.choice import MODEL_KEYS, choose_channel
 from uav_ao_planner.model.channel.gain_map import GainMap
+from uav_ao_planner.model.curve import HasCurve
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin
 from uav_ao_planner.model.scenario_fields import read_fields
@@ -81,6 +82,7 @@ class Scenario:
     home: tuple[float, float] | None = None
     endurance_s: float | None = None
     custom_channel: Channel | None = None  # stands in for the keys' own; it cannot be saved
+    custom_allocator: HasCurve | None = None  # a subclass of the solver's `Allocator`; likewise
     channel: Channel = field(init=False, repr=False)
     airspace: Airspace = field(init=False, repr=False)
     _site: Site | None = field(default=None, repr=False)  # spares a copy the checks of its shapes
@@ -132,6 +134,7 @@ class Scenario:
         return (
             isinstance(other, Scenario)
             and self.custom_channel == other.custom_channel
+            and self.custom_allocator is other.custom_allocator
             and self._keys() == other._keys()
         )
 
@@ -184,8 +187,8 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data that `from_dict` reads back exactly. Users are in metres."""
-        if self.custom_channel is not None:
-            raise InputError("a scenario with a custom_channel cannot be saved")
+        if custom := custom_keys(self):
+            raise InputError(f"a scenario with a {custom[0]} cannot be saved")
         return self._keys()
 
     def _keys(self) -> dict[str, Any]:
@@ -214,6 +217,11 @@ class Scenario:
         if self.origin is not None:
             data["origin"] = self.origin._asdict()
         return data
+
+
+def custom_keys(scenario: Scenario) -> list[str]:
+    """Return the fields that hold code of the caller's own, which no file can."""
+    return [key for key in ("custom_channel", "custom_allocator") if getattr(scenario, key)]
 
 
 def starting_at(scenario: Scenario, start: Start | None) -> Scenario:

@@ -12,25 +12,26 @@ from uav_ao_planner.solver.kernels.shapes import LENGTH, OPEN_SKY, RADIUS, Shape
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.kernels.types import Frame
 
-# ADMM meets a limit only in the end, so it aims this far inside, as a share of the shorter of one
-# step and the altitude.
-_MARGIN = 2e-3
-_SLACK = 0.05  # of that margin
-# A convex fence's sides are walls for every slot. With more than this, only the near ones are.
-_MOST_SIDES = 32
-# A slot's reach, in steps; in a short lap, where walls cost little, up to this many altitudes.
-_REACH_STEPS, _SHORT_LAP_SLOTS, _SHORT_LAP_REACH = 2.0, 300, 1.5
+
+class _ShapesTuning(NamedTuple):
+    # ADMM meets a limit only in the end, so it aims this far inside, as a share of one step. For
+    # this, a step counts as between these many altitudes.
+    margin: float = 2e-3
+    step_range: tuple[float, float] = (1e-3, 1.0)
+    # A thin fence must keep an inside, so the margin is at most this share of its half width.
+    thin_margin: float = 0.1
+    # One wall may stand in for another that is this share of the margin stricter.
+    slack: float = 0.05
+    # A convex fence's sides are walls for every slot. With more than this, only the near ones are.
+    most_sides: int = 32
+    # How far a slot may move in one step, in its own steps. More reach means more walls.
+    reach_steps: float = 2.0
+    # In a lap shorter than this, walls cost little, so the reach grows, up to this many altitudes.
+    short_lap_slots: int = 300
+    short_lap_reach: float = 1.5
 
 
-class Enclosure(NamedTuple):
-    """The shapes, how much stricter they are than the real ones, and the detour they may force."""
-
-    shapes: Shapes
-    margin: float
-    detour: float
-
-
-NO_ENCLOSURE = Enclosure(OPEN_SKY, 1.0, 0.0)
+_TUNING = _ShapesTuning()
 
 
 def twins_of(kernels: Kernels) -> Twins:
@@ -38,26 +39,32 @@ def twins_of(kernels: Kernels) -> Twins:
     return NO_TWINS if kernels is NUMPY_KERNELS else Twins(kernels.barred, kernels.spread)
 
 
-def enclosure(airspace: Airspace, frame: Frame, max_step: float, slots: int) -> Enclosure:
-    """Return an airspace for a lap of these steps, or `NO_ENCLOSURE` itself if it is open."""
-    if airspace.is_open:
-        return NO_ENCLOSURE
+def farthest_border(airspace: Airspace, frame: Frame) -> float:
+    """Return how far from the frame's centre the airspace may force a path."""
+    edges = airspace.edges
+    return float((np.abs(edges.start - complex(*frame[:2])) + edges.radius).max()) / frame[2]
+
+
+def shapes_of(
+    airspace: Airspace, frame: Frame, max_step: float, slots: int
+) -> tuple[Shapes, float]:
+    """Return the shapes for a lap of these steps, and the margin by which they are stricter."""
     table, unit_m = airspace.edges.table.copy(), frame[2]
     table[X] -= frame[0]
     table[Y] -= frame[1]
     table[X : Y + 1] /= unit_m
     table[LENGTH : RADIUS + 1] /= unit_m
-    detour = float((np.hypot(table[X], table[Y]) + table[RADIUS]).max())
-    margin, fence, sides = _MARGIN * min(max(max_step, 1e-3), 1.0), OPEN_SKY.fence, 0
+    shortest, longest = _TUNING.step_range
+    margin, fence, sides = _TUNING.margin * min(max(max_step, shortest), longest), OPEN_SKY.fence, 0
     if (planes := airspace.half_planes) is not None:
         normals, offsets = planes[0], (planes[1] - planes[0] @ frame[:2]) / unit_m
         middle = table[:2, : len(offsets)].sum(axis=1) / len(offsets)
         if (width := (offsets - normals @ middle).min()) > 0:
-            margin = min(margin, 0.1 * width)  # a thin fence must keep an inside
-        if len(offsets) <= _MOST_SIDES:
+            margin = min(margin, _TUNING.thin_margin * width)
+        if len(offsets) <= _TUNING.most_sides:
             fence, sides = np.array([*normals.T, offsets - margin]), len(offsets)
     table[RADIUS] += margin
     table = table[:, sides:].copy()
-    reach = _REACH_STEPS * max_step if table.size else math.inf
-    reach = max(reach, min(reach * _SHORT_LAP_SLOTS / slots, _SHORT_LAP_REACH))
-    return Enclosure(Shapes(fence, table, reach, _SLACK * margin), margin, detour)
+    reach = _TUNING.reach_steps * max_step if table.size else math.inf
+    reach = max(reach, min(reach * _TUNING.short_lap_slots / slots, _TUNING.short_lap_reach))
+    return Shapes(fence, table, reach, _TUNING.slack * margin), margin

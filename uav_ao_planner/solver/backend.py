@@ -8,6 +8,7 @@ import os
 import threading
 import warnings
 from functools import cache
+from pathlib import Path
 
 from uav_ao_planner.model.errors import PlannerError
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
@@ -55,7 +56,7 @@ def compiled_kernels() -> Kernels:
     """Return the numba kernels, from the cache or compiled now."""
     from uav_ao_planner.solver import compiler
 
-    return _loaded(compiler.programs(urgent=True))
+    return _loaded(compiler.compiled_entries(urgent=True))
 
 
 def _make_ready(urgent: bool = False) -> None:
@@ -65,10 +66,10 @@ def _make_ready(urgent: bool = False) -> None:
     try:
         if urgent:
             importlib.import_module("numba")
-        programs = compiler.programs(urgent)
+        entries = compiler.compiled_entries(urgent)
         with _lock:
             if _compiled is None and not _numpy_only:
-                _compiled = _loaded(programs)
+                _compiled = _loaded(entries)
     except ImportError:
         use_numpy()
     except (OSError, PlannerError) as error:
@@ -84,10 +85,10 @@ def _give_up(reason: str) -> None:
 
 
 @cache
-def _loaded(programs: tuple[bytes, ...]) -> Kernels:
-    from uav_ao_planner.solver.kernels.numba.load import load
+def _loaded(entries: Path) -> Kernels:
+    from uav_ao_planner.solver.kernels.numba.entries import load
 
-    return load(programs)
+    return load(entries)
 
 
 def _stop() -> None:

@@ -16,7 +16,7 @@ from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.kernels.numpy.radial import knots, parabolas
 from uav_ao_planner.solver.kernels.table import Kernels
 from uav_ao_planner.solver.kernels.types import Frame
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT, LinkTable
+from uav_ao_planner.solver.kernels.workspace import WEIGHT, WEIGHTED_TARGET, LinkTable
 
 _NO_PROFILE, _NO_SLOPES = np.empty((0, 0, 0)), np.empty((0, 0))
 
@@ -24,10 +24,8 @@ _NO_PROFILE, _NO_SLOPES = np.empty((0, 0, 0)), np.empty((0, 0))
 class Links(ABC):
     """The links from a (2, N) path to every user."""
 
-    # Whether the bowls behind `pull` never lie below the costs, so that no step can overshoot.
+    # Whether the quadratics behind `pull` never lie below the costs, so that no step can overshoot.
     bounded = False
-    # About the highest cost that a path will meet, or 0 if that cannot be told beforehand.
-    dearest = 0.0
     # The same links as the fused kernels take them, if they can.
     table: LinkTable | None = None
 
@@ -41,7 +39,7 @@ class Links(ABC):
 
     @abstractmethod
     def pull(self, marginals: Array, out: Array) -> None:
-        """Write into `out`, (3, N), the bowl that fits the costs weighted by (K, N) marginals."""
+        """Write into `out`, (3, N), a quadratic fit of the costs times (K, N) marginals."""
 
 
 class FreeSpaceLinks(Links):
@@ -49,14 +47,13 @@ class FreeSpaceLinks(Links):
 
     bounded = True
 
-    def __init__(self, scenario: Scenario, users: Array, kernels: Kernels, reach: float) -> None:
-        self._users, self._kernels, self.dearest = users, kernels, reach**2
+    def __init__(self, scenario: Scenario, users: Array, kernels: Kernels) -> None:
+        self._users, self._kernels = users, kernels
         self.table = LinkTable(users, _NO_PROFILE)
         if scenario.user_z_m is not None:
             users[2] = (1.0 - scenario.user_z_m / scenario.altitude_m) ** 2
         if scenario.user_gain_db is not None:
             users[3] = 1.0 / scenario.own_gains
-            self.dearest *= float(users[3].max())
 
     def costs(self, path: Array) -> Array:
         costs = np.empty((self._users.shape[1], path.shape[1]))
@@ -66,7 +63,7 @@ class FreeSpaceLinks(Links):
     survey = costs
 
     def pull(self, marginals: Array, out: Array) -> None:
-        self._kernels.free_space_pull(self._users, marginals, _NO_SLOPES, out)
+        self._kernels.users_pull(self._users, marginals, _NO_SLOPES, out)
 
 
 class ChannelLinks(Links):
@@ -76,8 +73,12 @@ class ChannelLinks(Links):
         self.channel, self._receivers = scenario.channel, scenario.receivers(users_m)
         self.bounded = _is_free_space(scenario)
         self._centre_m, self._unit_m = frame[:2], frame[2]
-        unit_loss = self._unit_m**2 * 10 ** (-scenario.gain_at_1m_db / 10)
-        self._scales = 1.0 / (unit_loss * scenario.own_gains[:, None])
+        self._unit_loss = self._unit_m**2 * 10 ** (-scenario.gain_at_1m_db / 10)
+        self._scales = 1.0 / (self._unit_loss * scenario.own_gains[:, None])
+
+    def gains(self, costs: Array) -> Array:
+        """Return the power gains, (N, K), that some costs stand for."""
+        return 1.0 / (costs.T * self._unit_loss)
 
     def costs(self, path: Array) -> Array:
         loss = self.channel.loss(self._receivers, path.T * self._unit_m + self._centre_m)
@@ -91,8 +92,10 @@ class ChannelLinks(Links):
     def pull(self, marginals: Array, out: Array) -> None:
         weights = marginals * self._scales
         east, north, curvature = (np.einsum("kn,kn->n", weights, row) for row in self._slopes[1:])
-        out[MASS] = curvature * self._unit_m**2
-        out[MOMENT:] = out[MASS] * self._path - np.array([east, north]) * (self._unit_m / 2)
+        out[WEIGHT] = curvature * self._unit_m**2
+        out[WEIGHTED_TARGET:] = out[WEIGHT] * self._path - np.array([east, north]) * (
+            self._unit_m / 2
+        )
 
 
 class RadialLinks(ChannelLinks):
@@ -117,7 +120,7 @@ class RadialLinks(ChannelLinks):
         return costs
 
     def pull(self, marginals: Array, out: Array) -> None:
-        self._kernels.free_space_pull(self._users, marginals, self._bends, out)
+        self._kernels.users_pull(self._users, marginals, self._bends, out)
 
 
 def links_for(
@@ -128,7 +131,7 @@ def links_for(
     `reach` is about the farthest that the path will be from a user.
     """
     if _is_free_space(scenario):
-        return FreeSpaceLinks(scenario, users, kernels, reach)
+        return FreeSpaceLinks(scenario, users, kernels)
     if isinstance(scenario.channel, RadialChannel):
         return RadialLinks(scenario, frame, users, kernels, reach)
     return ChannelLinks(scenario, frame)

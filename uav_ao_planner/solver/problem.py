@@ -3,107 +3,126 @@
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.scenario import Scenario
-from uav_ao_planner.solver.airspace import NO_ENCLOSURE, enclosure
+from uav_ao_planner.solver.airspace import farthest_border, shapes_of
 from uav_ao_planner.solver.allocation.base import Allocator, Supply
-from uav_ao_planner.solver.allocation.priced import PricedFilling
 from uav_ao_planner.solver.allocation.water_filling import WaterFilling
+from uav_ao_planner.solver.kernels.shapes import OPEN_SKY
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
-from uav_ao_planner.solver.kernels.workspace import FEWEST_COMPILED_SLOTS
+from uav_ao_planner.solver.kernels.workspace import FEWEST_COMPILED_SLOTS, PathLimits
 from uav_ao_planner.solver.links import links_for
 
-# ADMM meets a limit only in the end. Where no exact repair exists, it aims this far inside, as a
-# share of the limit.
-_STEP_MARGIN, _BEND_MARGIN = 5e-4, 5e-3
 
-# A step worth less than this share of the rate is the last: with a speed limit alone, and else.
-_TOLERANCE, _TOLERANCE_LIMITED = 1.2e-5, 2e-5
-# A shared band's rough fit hides smaller gains.
-_TOLERANCE_SHARED = 4e-5
-# On a rough channel a path trembles about the kinks, and never comes as near to a standstill.
-_TOLERANCE_ROUGH = 3e-4
+class _ProblemTuning(NamedTuple):
+    # ADMM meets a limit only in the end. Where no exact repair exists, it aims this far inside, as
+    # a share of the limit.
+    step_margin: float = 5e-4
+    bend_margin: float = 5e-3
+    # A path may use this share of the airspace's own margin, and rounding has the rest.
+    usable_depth: float = 0.9
+    # A step worth less than this share of the rate is the last, about 0.02% from the optimum.
+    tolerance: float = 1.5e-5
+    # On a rough channel a path trembles about the kinks, and never comes as near to a standstill.
+    rough_tolerance: float = 3e-4
+    # A loop stands still if it cannot be this many altitudes across, or if a step or a bend is
+    # under this many times the rounding of its positions.
+    least_span: float = 1e-4
+    least_roundings: float = 1e4
+
+
+_TUNING = _ProblemTuning()
+
+
+def allocator_for(scenario: Scenario, supply: Supply, kernels: Kernels) -> Allocator:
+    """Return a new allocator of the scenario's kind."""
+    kind: Any = scenario.custom_allocator or WaterFilling
+    return kind(supply, kernels)  # type: ignore[no-any-return]
 
 
 class Problem:
-    """The limits as the kernels take them, and the three seams: links, allocator and shapes.
+    """The limits as the kernels take them, and the three seams: links, allocator and shapes."""
 
-    Given `slots`, it is a sketch: the same lap and average power, cut into that many instead.
-    """
-
-    def __init__(
-        self, scenario: Scenario, kernels: Kernels, may_stand: bool = True, slots: int = 0
-    ) -> None:
+    def __init__(self, scenario: Scenario, kernels: Kernels, may_stand: bool = True) -> None:
         self.scenario, self.kernels, unit_m = scenario, kernels, scenario.altitude_m
         users, x_m, y_m, spread = kernels.centred(scenario.users_m, unit_m)
         self.frame, self.users = (x_m, y_m, unit_m), users[:2]
-
-        self.slots, self.repeats = slots or scenario.slots, 1
-        slot_s = scenario.slot_s * (scenario.slots / self.slots)
-        self.max_step = scenario.max_speed_mps * slot_s / unit_m
-        self.max_bend = math.inf
-        if scenario.max_accel_mps2 is not None:
-            self.max_bend = scenario.max_accel_mps2 * slot_s**2 / unit_m
-        self.pinned = scenario.start is not None
-        self.shapes, self.margin, detour = walls = enclosure(
-            scenario.airspace, self.frame, self.max_step, self.slots
-        )
-        self.walled = walls is not NO_ENCLOSURE
+        self.spread = spread / users.shape[1]
+        self.pinned, self.walled = scenario.start is not None, not scenario.airspace.is_open
         self.free = not (self.pinned or self.walled)
+        self.tolerance = _TUNING.tolerance if scenario.channel.smooth else _TUNING.rough_tolerance
 
-        reach = 1.0 + math.sqrt(spread) + detour  # roughly the farthest the path is from a user
-        self.start = self.entry = 0j  # the entry is the step before the start
+        self.start, reach = 0j, 1.0 + math.sqrt(spread)  # about the farthest that a user will be
         if (start := scenario.start) is not None:
             self.start = complex(start.x - x_m, start.y - y_m) / unit_m
-            self.entry = complex(start.vx, start.vy) * slot_s / unit_m
             reach += abs(self.start)
+        if self.walled:
+            reach += farthest_border(scenario.airspace, self.frame)
         self.links = links_for(scenario, self.frame, users, kernels, reach)
         # Positions are rounded to the precision of their size, which shows in their differences.
         self.rounding = 2e-15 * (math.hypot(x_m, y_m) / unit_m + reach)
+        self._cut(scenario.slots, may_stand)
+
+    def in_slots(self, slots: int) -> Problem:
+        """Return a sketch of the problem: the same lap and average power, in this many slots."""
+        sketch = object.__new__(Problem)
+        vars(sketch).update(vars(self))
+        sketch._cut(slots, may_stand=True)
+        return sketch
+
+    def _cut(self, slots: int, may_stand: bool) -> None:
+        """Set all that depends on the number of slots in the lap."""
+        scenario, start, unit_m = self.scenario, self.scenario.start, self.frame[2]
+        slot_s, accel_mps2 = scenario.slot_s * (scenario.slots / slots), scenario.max_accel_mps2
+        step = scenario.max_speed_mps * slot_s / unit_m
+        bend = math.inf if accel_mps2 is None else accel_mps2 * slot_s**2 / unit_m
+        # The entry is the step before the start.
+        self.entry = 0j if start is None else complex(start.vx, start.vy) * slot_s / unit_m
+        self.shapes, margin = OPEN_SKY, 1.0
+        if self.walled:
+            self.shapes, margin = shapes_of(scenario.airspace, self.frame, step, slots)
 
         # A closed loop that can hardly move or turn stands still: it is one slot, repeated.
-        span = min(self.max_step, self.max_bend * self.slots) * self.slots
-        futile = span < 1e-4 and abs(self.entry) <= self.max_bend
-        stuck = self.slots == 1 or min(self.max_step, self.max_bend) < 1e4 * self.rounding
+        futile = min(step, bend * slots) * slots < _TUNING.least_span and abs(self.entry) <= bend
+        stuck = slots == 1 or min(step, bend) < _TUNING.least_roundings * self.rounding
+        self.repeats = 1
         if may_stand and (futile or stuck):
-            self.slots, self.repeats = 1, self.slots
-            self.max_step, self.max_bend = 1.0, math.inf
-        if self.slots < FEWEST_COMPILED_SLOTS:
+            slots, self.repeats, step, bend = 1, slots, 1.0, math.inf
+        self.slots, self.max_step, self.max_bend = slots, step, bend
+        if slots < FEWEST_COMPILED_SLOTS:
             self.kernels = NUMPY_KERNELS
-        step, bend = self.max_step, self.max_bend if self.max_bend < math.inf else 0.0
-        if not self.free:
-            step, bend = step * (1 - _STEP_MARGIN), bend * (1 - _BEND_MARGIN)
-        self.split_count = 3 if self.walled else 2 if bend else 1
-        at, entry, rounding = self.start, self.entry, self.rounding
-        self.bounds = np.array((
-            step, bend, self.pinned, at.real, at.imag, entry.real, entry.imag,
-            self.max_step - rounding, self.max_bend - rounding, 0.9 * self.margin,
-            spread / users.shape[1],
-        ))  # fmt: skip
 
-        budget_w = scenario.budget_w * (self.slots / scenario.slots)
-        self.supply = supply = Supply.of(scenario, self.slots, budget_w)
-        self.weights = supply.weights
-        self._priced = supply.shared or supply.peak < supply.budget
-        self.tolerance = _TOLERANCE if self.split_count == 1 else _TOLERANCE_LIMITED
-        if supply.shared:
-            self.tolerance = _TOLERANCE_SHARED
-        if not scenario.channel.smooth:
-            self.tolerance = _TOLERANCE_ROUGH
-        # What two problems must share for ADMM's state and the levels to carry over.
-        self.likeness = (
-            self.slots, unit_m, self.max_step, self.max_bend, self.walled, self._priced,
-            supply.shared,
-        )  # fmt: skip
+        aimed_step, aimed_bend = step, bend if bend < math.inf else 0.0
+        if not self.free:
+            aimed_step *= 1 - _TUNING.step_margin
+            aimed_bend *= 1 - _TUNING.bend_margin
+        self.split_count = 3 if self.walled else 2 if aimed_bend else 1
+        self.limits = PathLimits(
+            aimed_step,
+            aimed_bend,
+            step - self.rounding,
+            bend - self.rounding,
+            _TUNING.usable_depth * margin,
+            self.pinned,
+            self.start,
+            self.entry,
+            self.spread,
+        )
+        self.supply = Supply.of(scenario, slots, scenario.budget_w * (slots / scenario.slots))
+        self.weights = self.supply.weights
+
+    @property
+    def likeness(self) -> tuple[float, ...]:
+        """What two problems must share for ADMM's state to carry over."""
+        return self.slots, self.frame[2], self.max_step, self.max_bend, self.walled
 
     def allocator(self) -> Allocator:
         """Return a new allocator for the scenario's band and power limits."""
-        if self._priced:
-            return PricedFilling(self.supply, self.kernels)
-        return WaterFilling(self.supply, self.kernels, self.links.dearest)
+        return allocator_for(self.scenario, self.supply, self.kernels)
 
     def scaled(self, points_m: Array) -> Array:
         """Convert (N, 2) metres to (2, N) solver units."""

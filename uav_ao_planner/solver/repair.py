@@ -9,12 +9,9 @@ from uav_ao_planner.model.airspace.space import NO_TWINS
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.limits import path_violations
 from uav_ao_planner.solver.airspace import twins_of
+from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.kernels.tuning import REPAIR
 from uav_ao_planner.solver.problem import Problem
-from uav_ao_planner.solver.trajectory.alternation import Alternation
-
-# Shrinking a path by this share costs less of the rate than that.
-_HARMLESS_SHRINK = 3e-4
-_ROUNDS, _ROUNDS_WHEN_LATE = 50, 8
 
 
 class SafePath(NamedTuple):
@@ -40,11 +37,14 @@ def repair(run: Alternation, deadline: float) -> SafePath | None:
     More sweeps with rising penalties remove most of the excess. With no start and no airspace, the
     rest goes by shrinking the path. Otherwise the margins of `Problem` take it.
     """
-    problem, rounds = run.problem, _ROUNDS if perf_counter() < deadline else _ROUNDS_WHEN_LATE
-    allowed = 1.0 + _HARMLESS_SHRINK * problem.free
+    problem, rounds = (
+        run.problem,
+        REPAIR.rounds if perf_counter() < deadline else REPAIR.late_rounds,
+    )
+    allowed = 1.0 + REPAIR.harmless_shrink * problem.free
     path, excess = problem.kernels.tightened(run.work, allowed, rounds)
     shrink = 1.0
-    if problem.free and excess > 0.999:
+    if problem.free and excess > 1.0 - REPAIR.harmless_shrink:
         shrink = (1.0 - problem.rounding / min(problem.max_step, problem.max_bend)) / max(
             excess, 1.0
         )

@@ -5,59 +5,70 @@ from __future__ import annotations
 import math
 from itertools import chain, repeat
 from time import perf_counter
+from typing import NamedTuple
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import path_violations
-from uav_ao_planner.solver.kernels.workspace import COPY, FORCE, PENALTY, PLACE
+from uav_ao_planner.solver.alternation import Alternation, Ending
+from uav_ao_planner.solver.kernels.workspace import COPY, DUAL, PENALTY, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import SafePath, checked, repair
-from uav_ao_planner.solver.starts.coarse import coarsened, refined, subdivided
+from uav_ao_planner.solver.starts.coarse import coarsened, refined
 from uav_ao_planner.solver.starts.detours import detours
 from uav_ao_planner.solver.starts.fallback import plain_loops, turning_loops
-from uav_ao_planner.solver.starts.routing import passable
 from uav_ao_planner.solver.starts.survey import surveyed_starts
 from uav_ao_planner.solver.starts.tours import cold_starts
-from uav_ao_planner.solver.trajectory.alternation import Alternation, Ending
 
 Outcome = tuple[Alternation, Ending, SafePath]
 
-# Each heat's steps, and how far behind the leader a run may be after it. With no start and no
-# airspace, the order of the runs shows sooner.
-_FREE_HEATS = ((3, 0.01), (7, 0.004), (30, 0.0))
-_HEATS = ((6, 0.08), (14, 0.015), (40, 0.0))
-_FREE_HEAT_TOLERANCE, _HEAT_TOLERANCE = 5e-5, 1e-4
-# Detours are tried from each new leader and, among many zones, from the runs close behind it.
-# Merits that differ by less than a share of _SAME are taken for one optimum.
-_DETOUR_ROUNDS, _MANY_ZONES, _WORTH_DETOURS, _SAME = 3, 5, 0.02, 0.003
-_MOST_FINALISTS = 3
-# Before a moving start is refused, many ways to turn are tried, if there is no time limit.
-_TURNING_STEPS = 60
+
+class _SearchTuning(NamedTuple):
+    # The race's rounds: the steps that a run has had by the end of each, and how far behind the
+    # leader it may then be. The order of the runs shows early, but not the last percent.
+    rounds: tuple[tuple[int, float], ...] = ((4, 0.02), (8, 0.01), (14, 0.005), (40, 0.0))
+    # A run that still moves fast may end far better: by up to this many times its last step's gain.
+    gains_to_come: float = 3.0
+    # Of the runs in fewer slots, those within this share of the best go on, since fewer slots blur
+    # the ranking by about that much.
+    coarse_blur: float = 0.02
+    # Runs are ranked at this tolerance, and only the winner goes on to the problem's own.
+    race_tolerance: float = 1e-4
+    # If this many of the best cannot be made to keep the limits, the rest will not either.
+    most_finalists: int = 3
+    # Detours are tried from each new leader, this often. Among this many zones, they are also tried
+    # from runs within this share of it. Merits closer than `same_optimum` are taken for one.
+    detour_rounds: int = 3
+    many_zones: int = 5
+    worth_detours: float = 0.02
+    same_optimum: float = 0.003
+    # The steps for each way to turn that is tried before a moving start is refused.
+    turning_steps: int = 60
+
+
+_TUNING = _SearchTuning()
 
 
 def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     """Add cold starts to any `runs`, and sort them all in place, the most promising first."""
-    if surveyed := surveyed_starts(problem, deadline):
-        _enter(problem, runs, [passable(problem, path) for path in surveyed], deadline)
+    _enter(problem, runs, surveyed_starts(problem, deadline), deadline)
     if (coarse := coarsened(problem)) is None:
         return _explore(problem, runs, deadline)
     rough: list[Alternation] = []
     _explore(coarse, rough, deadline)
     rough[0].run(coarse.tolerance, deadline)
-    if not (rough := [run for run in rough[:_MOST_FINALISTS] if not run.hopeless]):
+    if rough[0].hopeless:
         return _explore(problem, runs, deadline)
-    if not runs or perf_counter() < deadline:
-        runs.append(_refined(rough[0], problem))
+    finalists = _distinct(rough, _TUNING.coarse_blur * problem.scenario.channel.steep)
+    _enter(problem, runs, [_refined(run, problem) for run in finalists], deadline)
     _race(runs, deadline)
-    if problem.shapes.edges.size:  # in reserve, should the winner not fit the real slots
-        runs += [_refined(run, problem) for run in rough[1:]]
 
 
 def finish(
     problem: Problem, runs: list[Alternation], deadline: float, warm_m: Array | None
 ) -> Outcome:
     """Return the best run that ends in a safe path, or else the best safe path known."""
-    for run in runs[:_MOST_FINALISTS]:
+    for run in runs[: _TUNING.most_finalists]:
         ending = run.run(problem.tolerance, deadline)
         if not run.hopeless and (safe := repair(run, deadline)):
             return run, ending, safe
@@ -77,7 +88,9 @@ def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outco
         patience = deadline if known else math.inf
         if late:
             search(problem, fresh, patience)
-        for run in fresh[:_MOST_FINALISTS] + [Alternation(problem, path.copy()) for path in plain]:
+        for run in fresh[: _TUNING.most_finalists] + [
+            Alternation(problem, path.copy()) for path in plain
+        ]:
             runs.append(run)
             ending = run.run(problem.tolerance, patience)
             if not run.hopeless and (safe := repair(run, patience)):
@@ -85,7 +98,7 @@ def _rescue(problem: Problem, runs: list[Alternation], deadline: float) -> Outco
     if known is None:
         for path in turning_loops(problem) if deadline == math.inf else ():
             runs.append(run := Alternation(problem, path))
-            ending = run.run(problem.tolerance, deadline, _TURNING_STEPS)
+            ending = run.run(problem.tolerance, deadline, _TUNING.turning_steps)
             if not run.hopeless and (safe := repair(run, deadline)):
                 return run, ending, safe
         broken = path_violations(problem.scenario, problem.metres(plain[0]))[-1]
@@ -107,30 +120,38 @@ def _explore(problem: Problem, runs: list[Alternation], deadline: float) -> None
     if not (zones := problem.scenario.airspace.zone_count):
         return
     if len(runs) == 1:
-        runs[0].run(_HEAT_TOLERANCE, deadline, _HEATS[1][0])
+        runs[0].run(_TUNING.race_tolerance, deadline, _TUNING.rounds[-2][0])
     tried: list[float] = []
-    while len(tried) < _DETOUR_ROUNDS and perf_counter() < deadline and not runs[0].hopeless:
-        least = runs[0].merit * (1.0 - _WORTH_DETOURS * (zones >= _MANY_ZONES))
+    while len(tried) < _TUNING.detour_rounds and perf_counter() < deadline and not runs[0].hopeless:
+        least = runs[0].merit * (1.0 - _TUNING.worth_detours * (zones >= _TUNING.many_zones))
         close = (run for run in runs if run.merit >= least > 0)
-        fresh = (run for run in close if all(abs(run.merit / old - 1) > _SAME for old in tried))
+        fresh = (run for run in close if all(_differ(run.merit, old) for old in tried))
         if (run := next(fresh, None)) is None:
             break
         tried.append(run.merit)
-        forces = run.work.splits[PLACE, FORCE:PENALTY]
-        _enter(problem, runs, detours(problem, run.path, forces), deadline)
+        duals = run.work.splits[PLACE, DUAL:PENALTY]
+        _enter(problem, runs, detours(problem, run.path, duals), deadline)
         _race(runs, deadline)
 
 
-def _refined(run: Alternation, problem: Problem) -> Alternation:
-    """Return a run that goes on from a coarse one, in the problem's slots."""
-    if problem.shapes.edges.size:
-        path = subdivided(run.work.splits[PLACE, COPY:FORCE], problem.slots)
-    else:
-        path = refined(run.path, problem.slots)
-    fine = Alternation(problem, path)
-    if run.allocator.pricing.boost == 1.0:
-        fine.allocator.begin_at(run.allocator)
-    return fine
+def _distinct(runs: list[Alternation], behind: float) -> list[Alternation]:
+    """Return the first of some sorted runs, and the next few other optima that are close behind."""
+    found = runs[:1]
+    for run in runs[1:]:
+        close = run.merit > runs[0].merit * (1.0 - behind) > 0
+        if close and all(_differ(run.merit, other.merit) for other in found):
+            found.append(run)
+    return found[: _TUNING.most_finalists]
+
+
+def _refined(run: Alternation, problem: Problem) -> Array:
+    """Among zones, ADMM's copy is the path that is sure to be on the right side of each."""
+    among_zones = problem.shapes.edges.size
+    return refined(run.work.splits[PLACE, COPY:DUAL] if among_zones else run.path, problem.slots)
+
+
+def _differ(merit: float, other: float) -> bool:
+    return abs(merit / other - 1) > _TUNING.same_optimum
 
 
 def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadline: float) -> None:
@@ -140,25 +161,28 @@ def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadli
 
 
 def _race(runs: list[Alternation], deadline: float) -> None:
-    """Run in heats of rising length, each only for those that are close behind the leader.
+    """Run in rounds of rising length, each only for those that are close behind the leader.
 
     A path that still breaks the limits can seem better than it is. So a run that has been left out
     comes back if the leader falls, and the winner has always run to the end.
     """
     if len(runs) == 1:
         return
-    problem, merits = runs[0].problem, dict.fromkeys(runs, 0.0)
-    heats, tolerance = _HEATS, _HEAT_TOLERANCE
-    if problem.free:
-        heats, tolerance = _FREE_HEATS, max(problem.tolerance, _FREE_HEAT_TOLERANCE)
-    field, going = runs, runs.copy()
-    for steps, behind in chain(heats, repeat(heats[-1])):
+    merits, rounds, field, going = dict.fromkeys(runs, 0.0), _TUNING.rounds, runs, runs.copy()
+    tolerance = _TUNING.race_tolerance
+    for steps, behind in chain(rounds, repeat(rounds[-1])):
         for run in field:
             ending = run.run(tolerance, deadline, steps) if perf_counter() < deadline else None
-            if ending != "iteration_limit" or steps == heats[-1][0]:
+            if ending != "iteration_limit" or steps == rounds[-1][0]:
                 going.remove(run)
             merits[run] = run.merit
         lead = max(merits.values())
-        if not (field := [run for run in going if merits[run] >= lead - behind * abs(lead)]):
+        least = lead - behind * abs(lead)
+        field = [
+            run
+            for run in going
+            if merits[run] + abs(merits[run]) * _TUNING.gains_to_come * run.gain >= least
+        ]
+        if not field:
             break
     runs.sort(key=merits.__getitem__, reverse=True)

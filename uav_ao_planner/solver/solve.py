@@ -11,14 +11,13 @@ from uav_ao_planner.model.limits import band_violations, power_violations
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver import backend
-from uav_ao_planner.solver.allocation.base import Schedule
-from uav_ao_planner.solver.allocation.water_filling import WaterFilling
+from uav_ao_planner.solver.allocation.base import EXACT, Schedule
+from uav_ao_planner.solver.alternation import Alternation
 from uav_ao_planner.solver.kernels.table import NUMPY_KERNELS, Kernels
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.repair import SafePath, checked
 from uav_ao_planner.solver.search import Outcome, finish, search
 from uav_ao_planner.solver.starts.fallback import check_start
-from uav_ao_planner.solver.trajectory.alternation import Alternation
 from uav_ao_planner.solver.warm_start import Memory, is_stale, resume, warm_positions_m
 
 # A converged path is kept, with new powers, while a step would gain less than this share. That is
@@ -72,12 +71,12 @@ def best_schedule(
     """Return the best powers and band shares for a given path, (N, 2)."""
     problem = Problem(scenario, kernels or NUMPY_KERNELS, may_stand=False)
     allocator, costs = problem.allocator(), problem.links.costs(problem.scaled(positions_m))
-    allocator.fit_exactly(costs)
+    allocator.fit(costs, EXACT)
     return allocator.schedule(costs)
 
 
 def _schedule(run: Alternation, safe: SafePath) -> Schedule:
-    run.allocator.fit_exactly(costs := run.links.costs(safe.path))
+    run.allocator.fit(costs := run.links.costs(safe.path), EXACT)
     return run.allocator.schedule(costs)
 
 
@@ -96,10 +95,8 @@ def _solve_warm(
     ):
         return (resumed, "converged", warm), _schedule(resumed, warm)
     run, ending, safe = finish(problem, runs, deadline, warm_m)
-    schedule, first_bps = _schedule(run, safe), math.inf
-    if type(run.allocator) is WaterFilling and problem.links.bounded:  # else it is too rough
-        first_bps = resumed.first_rate * problem.supply.unit_bps / problem.slots
-    if schedule.min_rate_bps < first_bps and (warm := checked(problem, warm_m)):
+    schedule = _schedule(run, safe)
+    if warm := checked(problem, warm_m):
         earlier = _schedule(resumed, warm)
         if earlier.min_rate_bps > schedule.min_rate_bps:
             return (run, ending, warm), earlier

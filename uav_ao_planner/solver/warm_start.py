@@ -11,14 +11,24 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Scenario
 from uav_ao_planner.solver.allocation.base import Allocator
-from uav_ao_planner.solver.kernels.workspace import COPY, FORCE, PLACE
+from uav_ao_planner.solver.alternation import Alternation
+from uav_ao_planner.solver.kernels.workspace import COPY, DUAL, PLACE
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.coarse import refined
 from uav_ao_planner.solver.starts.routing import passable
-from uav_ao_planner.solver.trajectory.alternation import Alternation
 
-# A user who has moved this many altitudes is seen from other places.
-_SHADOWS_MOVED = 0.3
+
+class _WarmTuning(NamedTuple):
+    # The old levels are a good first guess while the budget is within this factor of the old.
+    like_budget: float = 2.0
+    # A user who has moved this many altitudes is seen from other places.
+    shadows_moved: float = 0.3
+    # Another tour may be better once the users' squared moves, in altitudes, sum to 1 and this
+    # much for each user.
+    moved_each: float = 0.25
+
+
+_TUNING = _WarmTuning()
 
 
 class Memory(NamedTuple):
@@ -66,11 +76,12 @@ def resume(problem: Problem, plan: Plan, positions_m: Array, first_slot: int) ->
         and (old.bandwidth_hz, old.noise_dbm_per_hz, old.gain_at_1m_db)
         == (new.bandwidth_hz, new.noise_dbm_per_hz, new.gain_at_1m_db)
         and type(old.channel) is type(new.channel)
-        and 0.5 < old.budget_w / new.budget_w < 2
+        and old.custom_allocator is new.custom_allocator
+        and 1 / _TUNING.like_budget < old.budget_w / new.budget_w < _TUNING.like_budget
     )
     splits = _rotated(memory.splits, first_slot)
     if problem.walled:
-        splits[PLACE, COPY:FORCE] = path
+        splits[PLACE, COPY:DUAL] = path
     run = Alternation(problem, path, None, splits)
     if same_radio:
         run.allocator.begin_at(memory.allocator)
@@ -93,10 +104,12 @@ def is_stale(new: Scenario, old: Scenario) -> bool:
     if not new.channel.smooth and (
         type(new.channel) is not type(old.channel)
         or (new.buildings, new.gain_map) != (old.buildings, old.gain_map)
-        or np.abs(moves_m).max() > _SHADOWS_MOVED * new.altitude_m
+        or np.abs(moves_m).max() > _TUNING.shadows_moved * new.altitude_m
     ):
         return True
-    return bool(moves_m.dot(moves_m) > new.altitude_m**2 * (1 + len(new.user_ids) / 4))
+    return bool(
+        moves_m.dot(moves_m) > new.altitude_m**2 * (1 + len(new.user_ids) * _TUNING.moved_each)
+    )
 
 
 def _rotated(values: Array, first: int) -> Array:

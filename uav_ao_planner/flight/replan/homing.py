@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_ao_planner.flight.replan import catch_up, lead_in
-from uav_ao_planner.flight.replan.catch_up import FEWEST_SLOTS, HOVER_SLOTS, CatchUp
+from uav_ao_planner.flight.replan.catch_up import FEWEST_SLOTS, CatchUp
 from uav_ao_planner.flight.replan.changes import same_links
 from uav_ao_planner.flight.replan.course import Course, Way, merge_after, merge_at_speed
 from uav_ao_planner.flight.replan.decision import Decision, Phase, Situation
@@ -23,6 +23,7 @@ from uav_ao_planner.model.errors import InfeasibleError
 from uav_ao_planner.model.limits import open_path_violations
 from uav_ao_planner.model.plan import Plan, checked_plan
 from uav_ao_planner.model.scenario import Scenario, Start, starting_at
+from uav_ao_planner.solver.open_path import REST_SLOTS
 
 
 class HomingTuning(NamedTuple):
@@ -127,17 +128,17 @@ def leave(now: Situation, before: Decision, home_m: Array, deadline: Deadline) -
     if slots == 0:
         return _decision(now, loop, home_m, None, best, None)
     shares = Shares(now.ledger, loop, now.times_s(slots), last=True)
-    if slots < FEWEST_SLOTS or slots - len(direct.lead_in_m) <= HOVER_SLOTS:
+    if slots < FEWEST_SLOTS or slots - len(direct.lead_in_m) <= REST_SLOTS:
         return _decision(now, loop, home_m, shares, best, None)
     best = _ending(now, course.unrolled_m(slots + 1), home_m, slots, course.excused_slots) or best
     if best.excused_slots or not catch_up.can_catch_up(scenario, slots):
         return _decision(now, loop, home_m, shares, best, None)
     known = Course(loop, np.vstack([best.lead_in_m, home_m]))
-    options = [(best, CatchUp.along(known, slots)._replace(home_m=home_m))]
+    options = [(best, CatchUp.along(known, slots, home_m))]
     for path in catch_up.begin(now.solver, now.start, known, shares, True, home_m):
-        if ending := _ending(now, path.path_m, home_m, slots):
+        if ending := _ending(now, path.path.loop_m, home_m, slots):
             options.append((ending, path))
-    chosen = max(options, key=lambda option: shares.least_data(option[0].lead_in_m))
+    chosen = max(options, key=lambda option: shares.least_bits(option[0].lead_in_m))
     return _decision(now, loop, home_m, shares, *chosen)
 
 
@@ -156,11 +157,11 @@ def go_on(now: Situation, homing: Decision, deadline: Deadline) -> Decision:
     if not (shares and path and slots >= FEWEST_SLOTS):
         return _decision(now, loop, home_m, shares, way, None)
     better = catch_up.improve(now.solver, now.start, path, shares)
-    if better and (ending := _ending(now, better.path_m, home_m, slots)):
-        whole = ending.slot == slots - HOVER_SLOTS
-        if whole or shares.least_data(ending.lead_in_m) > shares.least_data(way.lead_in_m):
+    if better and (ending := _ending(now, better.path.loop_m, home_m, slots)):
+        whole = ending.slot == slots - REST_SLOTS
+        if whole or shares.least_bits(ending.lead_in_m) > shares.least_bits(way.lead_in_m):
             return _decision(now, loop, home_m, shares, ending, better)
-    path = CatchUp.along(homing.course, slots)._replace(home_m=home_m, shares=shares)
+    path = CatchUp.along(homing.course, slots, home_m).cold(shares)
     return _decision(now, loop, home_m, shares, way, path)
 
 
@@ -175,7 +176,7 @@ def _ending(
 
     It is at rest over home after `slots`. Its `slot` is that at which it leaves.
     """
-    scenario, cut, least_step = now.scenario, slots - HOVER_SLOTS, 1
+    scenario, cut, least_step = now.scenario, slots - REST_SLOTS, 1
     while cut > excused_slots:
         state = lead_in.end_state(scenario, now.start, path_m[: cut + 1])
         way, over = way_home(scenario, state, home_m), 0

@@ -23,6 +23,7 @@ from uav_ao_planner.flight.replan.shares import Shares, even_slots
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.plan import Plan
 from uav_ao_planner.model.scenario import Start, starting_at
+from uav_ao_planner.solver.service import lap_bits
 
 
 class PolicyTuning(NamedTuple):
@@ -130,14 +131,14 @@ def _begin_lap(
     plan = from_slot(loop, (slots - len(course.lead_in_m)) % scenario.slots, best.open_m[-1])
     # With users who move, what follows this lap is not known well enough to count.
     laps_ahead = _TUNING.laps_ahead * steady
-    most = shares.least_data(best.open_m) + laps_ahead * shares.data_of(plan)
+    most = shares.least_bits(best.open_m) + laps_ahead * lap_bits(plan)
     paths = catch_up.begin(solver, now.start, Course(tour) if tour else course, shares, steady)
-    scored = [(shares.least_data(path.open_m), path) for path in paths]
+    scored = [(shares.least_bits(path.open_m), path) for path in paths]
     for data, path in sorted(scored, key=lambda option: -option[0]):
-        if data + laps_ahead * shares.data_of(loop) <= most:
+        if data + laps_ahead * lap_bits(loop) <= most:
             break
         after = solver.try_loop(path.end(scenario), loop)
-        if after and (worth := data + laps_ahead * shares.data_of(after)) > most:
+        if after and (worth := data + laps_ahead * lap_bits(after)) > most:
             best, plan, most = path, after, worth
     return _lap(now, Shares(now.ledger, plan, now.times_s(slots), steady=steady), best, plan)
 
@@ -153,7 +154,7 @@ def _go_on(now: Situation, going: Decision, path: CatchUp) -> Decision:
     ):
         return _lap(now, shares, better, plan)
     plan = solver.loop(loop.scenario.start, loop)
-    return _lap(now, shares, path._replace(splits=None, shares=shares), plan)
+    return _lap(now, shares, path.cold(shares), plan)
 
 
 def _lap(now: Situation, shares: Shares, path: CatchUp, plan: Plan) -> Decision:

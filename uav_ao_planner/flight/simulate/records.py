@@ -12,7 +12,7 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.rates import gains, longest_waits_s, rates_at_gains_bps
-from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.model.scenario import Scenario, custom_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +111,6 @@ class Flight:
             data["longest_wait_s"] = self.longest_wait_s.tolist()
         if self.model_error_db is not None:
             data["model_error_db"] = self.model_error_db
-        if self.scenario.file_format > 1 and self.scenario.custom_channel is None:
+        if self.scenario.file_format > 1 and not custom_keys(self.scenario):
             data["scenario"] = self.scenario.to_dict()
         return data | {f"{name}_rates_bps": r.tolist() for name, r in self.baselines_bps.items()}

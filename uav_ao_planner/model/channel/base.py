@@ -36,7 +36,7 @@ class Receivers(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """A bowl that fits each loss about a path, all (K, N).
+    """A quadratic that fits each loss about a path, all (K, N).
 
     After a small move d, the loss is about loss + (east, north) . d + curvature |d|^2.
     """
@@ -52,6 +52,8 @@ class Channel(ABC):
 
     # False if the loss has steps or streaks, so that its slope says little about far places.
     smooth = True
+    # True if the loss climbs so steeply with distance that it matters which leg passes each user.
+    steep = False
 
     @abstractmethod
     def loss(self, receivers: Receivers, path_m: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.channel.base import Receivers
-from uav_ao_planner.model.channel.walls import Walls
+from uav_ao_planner.model.channel.walls import BuildingWalls
 from uav_ao_planner.model.errors import InputError
 from uav_ao_planner.model.geodesy import Origin, to_local_m
 from uav_ao_planner.model.settings import MAX_COORDINATE_M, Setting, check_keys
@@ -58,9 +58,9 @@ class Buildings:
         ]
 
     @cached_property
-    def walls(self) -> Walls:
+    def walls(self) -> BuildingWalls:
         """The footprints' edges."""
-        return Walls(self.footprints_m, self.heights_m)
+        return BuildingWalls(self.footprints_m, self.heights_m)
 
     def outlines_above(self, height_m: float) -> list[Array]:
         """Return the outline of each building that is at least this tall."""

@@ -26,6 +26,7 @@ class Elevation(RadialChannel):
 
     clear: RadialChannel
     environment: str
+    steep = True
 
     def profile(self, along_m2: Array, drops_m: Array) -> tuple[Array, Array]:
         a, b, seen_db, hidden_db = ENVIRONMENTS[self.environment]

@@ -14,7 +14,7 @@ _NUDGE_M = 1.3e-7 + 0.7e-7j
 _BATCH = 32
 
 
-class Walls:
+class BuildingWalls:
     """Upright walls from the ground to a flat roof, each with its building on the left."""
 
     def __init__(self, footprints_m: Sequence[Sequence[Array]], heights_m: Array) -> None:

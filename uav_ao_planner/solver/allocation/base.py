@@ -1,4 +1,8 @@
-"""The allocator seam: all that the solver and the flight logic know of power and band."""
+"""The allocator seam: all that the solver and the flight logic know of power, band and rate.
+
+Power is scaled so that SNR = power / (share * cost), where a share of an equal band counts as 1.
+A rate is in nats, times the share, summed over the slots. Costs are (K, N).
+"""
 
 from __future__ import annotations
 
@@ -9,25 +13,36 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
+from uav_ao_planner.model.curve import nats_at
 from uav_ao_planner.model.rates import bps_per_nat, snr_per_watt_at_1m
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.allocation.estimates import Estimator
 from uav_ao_planner.solver.kernels.table import Kernels
-from uav_ao_planner.solver.kernels.workspace import Handicap, Pricing, Water
 
-EQUAL_SHARES = np.empty((0, 0))
-NO_HANDICAP = Handicap(np.empty(0), np.empty(0), np.empty(0), 0.0)
+EXACT = math.inf  # the accuracy of a fit for a schedule
+
+
+class Debts(NamedTuple):
+    """What users have received so far in a flight, and the loop that follows these slots."""
+
+    surplus: Array  # (K,): data / weight in hand, which counts towards each user's rate
+    final: bool  # whether nothing can be made up afterwards
+    loop_rate: float  # the least data / weight of one lap
+    loop_costs: Array  # (K, N)
+    loop_snrs: Array  # (K, N)
 
 
 class Supply(NamedTuple):
-    """What there is to hand out, in units in which SNR = power / cost."""
+    """What there is to hand out, and to whom."""
 
     weights: Array  # (K,)
     slots: int
-    budget: float
-    peak: float
+    budget: float  # the power summed over the slots and users
+    peak: float  # in one slot; it binds only if it is under the budget
     shared: bool
     unit_w: float
-    unit_bps: float  # the rate of a slot in which ln(1 + SNR) is 1
+    unit_bps: float  # of one nat in every slot
+    debts: Debts | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, slots: int, budget_w: float) -> Supply:
@@ -50,49 +65,57 @@ class Schedule(NamedTuple):
 
 
 class Allocator(ABC):
-    """Keeps water levels, prices and shares fitted to the (K, N) costs of a moving path.
+    """Shares out a supply so that the least rate / weight is greatest, as a path's costs change.
 
-    A rate here is the common rate / weight: ln(1 + SNR), times the share, summed over the slots.
+    Only the three abstract methods have to be written, and `curve` if it is not Shannon's.
     """
 
-    # Whether the prices stand still as the path moves, so that no step can overshoot.
+    # Whether the marginals bound the rate from below, so that no trajectory step can overshoot.
     steady = False
-    # Whether `fit` is now no more than the kernels' `rough_fit` of the water and the pricing.
-    ready = False
-    water: Water
-    pricing = Pricing(np.empty(0), NO_HANDICAP, 1.0)
 
     def __init__(self, supply: Supply, kernels: Kernels) -> None:
-        self.supply, self._kernels = supply, kernels
+        self.supply, self.kernels = supply, kernels
 
-    def begin_at(self, earlier: Allocator) -> None:
-        """Take the first levels from an allocator of the same users and a like supply."""
-        self.water.levels[:] = earlier.water.levels
-
-    def fit(self, costs: Array, care: float = 1.0) -> float:
-        """Fit well enough for a trajectory step, and better with more `care`; return the rate."""
-        if not self.ready:
-            self.prepare(costs)
-        return self._kernels.rough_fit(costs, self.water, self.pricing, care)
+    @staticmethod
+    def curve(snr: Array) -> Array:
+        """Return the nats for each second and hertz. Plans, ledgers and simulations all use it."""
+        return nats_at(snr)
 
     @abstractmethod
-    def prepare(self, costs: Array) -> None:
-        """Adapt the water and the pricing to the strength of the signal."""
+    def fit(self, costs: Array, accuracy: float = 1.0) -> float:
+        """Allocate for these costs, and return the least rate / weight.
+
+        An `accuracy` of 1 is enough for a trajectory step, and `EXACT` is for a schedule.
+        """
 
     @abstractmethod
-    def fit_exactly(self, costs: Array) -> float:
-        """Fit for a schedule, and return the rate."""
-
     def marginals(self, costs: Array, rate: float) -> Array:
-        """Return the share of the rate that each cost takes at the margin, (K, N)."""
-        self._kernels.to_marginals(found := costs.copy(), self.water, rate * self.pricing.boost)
-        return found
+        """Return how fast the fitted rate falls with each cost, as a share of `rate`, (K, N)."""
 
+    @abstractmethod
     def schedule(self, costs: Array) -> Schedule:
-        """Return the present allocation, scaled to keep the budget and the peak exactly."""
-        _, slots, budget, peak, shared, unit_w, unit_bps = self.supply
-        power_w, rates_bps, least_bps = self._kernels.schedule(
-            costs, self.water, budget, peak, unit_w, unit_bps / slots
-        )
-        band_share = np.multiply(self.water.shares.T, power_w > 0, order="C") if shared else None
-        return Schedule(power_w, band_share, rates_bps, least_bps)
+        """Return the fitted allocation, which keeps the budget and the peak exactly."""
+
+    def begin_at(self, earlier: Allocator) -> None:  # noqa: B027
+        """Take a first guess from an allocator of the same class and users, and a like supply."""
+
+    def slot_by_slot(self, costs: Array, present: Array) -> tuple[Array, Array]:
+        """Return watts and band shares, (N, K), that level the rates within each slot.
+
+        Every slot sends the mean of the budget, to the users who are `present`, (N, K), in it.
+        """
+        power_w, shares = np.zeros((2, *present.shape))
+        for slot, users in enumerate(present):
+            output = self.supply.budget / self.supply.slots
+            supply = self.supply._replace(
+                weights=self.supply.weights[users], slots=1, budget=output
+            )
+            one, own = type(self)(supply, self.kernels), costs[users, slot, None]
+            one.fit(own, EXACT)
+            power_w[slot, users], share, *_ = one.schedule(own)
+            shares[slot, users] = 1 / users.sum() if share is None else share
+        return power_w, shares
+
+    def estimator(self, weights: Array) -> Estimator:
+        """Return a quick judge of many loops at once, for some of the users."""
+        return Estimator(self.curve, weights)

@@ -9,6 +9,7 @@ import numpy as np
 from uav_ao_planner.solver.kernels.lap import TOO_FAST, fly
 from uav_ao_planner.solver.kernels.types import IndexMatrix, Indices, Matrix, Vector
 
+# A leg that cuts a corner sharper than this, about 18 degrees, may jump a thin wall.
 _SHARP_COSINE = 0.95
 
 

@@ -1,4 +1,4 @@
-"""From waypoints to a first path."""
+"""From waypoints to a first path. Written once."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from uav_ao_planner.solver.kernels.numpy.frame import sampled_path
 from uav_ao_planner.solver.kernels.types import Indices, Matrix, Vector
 
-# Such a loop is flown too fast, or made smaller about its weighted centre or its first stop.
+# A loop too long for the lap is flown too fast, or shrunk about its centre or its first stop.
 TOO_FAST, ABOUT_CENTRE, ABOUT_START = range(3)
 
 

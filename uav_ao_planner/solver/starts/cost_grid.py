@@ -1,43 +1,60 @@
 """The users' costs on a grid over the site, and the rate of many loops on it at once.
 
-Points are complex metres. A cost is the power that gives an SNR of 1 with an equal band, as a
-multiple of the average power. Levels are the logarithms of the water levels.
+Points are complex metres. Costs and levels are as the allocator's `Estimator` takes them.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.model.rates import noise_w
 from uav_ao_planner.model.scenario import Scenario
+from uav_ao_planner.solver.allocation.base import Allocator
 
-_CELLS = 16_000
-# A map may have good places far from its users, but all of a large one would make the cells coarse.
-_MAP_BORDERS = 5
-# In a crowd, this many users stand for the rest.
-_MOST_USERS = 16
-# The costs are scaled so that a typical user's best place gives at least this SNR, and kept this
-# close to that in nats. Single precision is then enough, and the choice of places is the same.
-_LEAST_SNR, _SPREAD = 0.1, 25.0
-_MOST_PASSES, _SETTLED = 8, 1e-3
-# Going round a zone takes about this many times the time of going through it, and a cell in
-# it costs this many nats more, so that no stop is made there.
-_DETOUR, _BARRED = 3.0, 5.0
-# A shared band goes to the users by this power of their rates, rescaled this often to level them.
-_KEENNESS, _AUCTIONS = 8, 5
-_GOOD_PLACES, _TASTES = 6, 24
+
+class _GridTuning(NamedTuple):
+    # Cells of about a street's width over a town, which are still read in tens of milliseconds.
+    cells: int = 16_000
+    most_cells_across: int = 1000  # on a long, thin site
+    # Good places lie up to this many altitudes, and this share of their span, beyond the users.
+    border_altitudes: float = 1.5
+    border_share: float = 0.1
+    # A map may have them this many borders further, but all of a large one would coarsen the cells.
+    map_borders: int = 5
+    # In a crowd, this many users stand for the rest.
+    most_users: int = 16
+    # The costs are scaled so that a typical user's best place gives at least this SNR, and kept
+    # this close to that in nats. Single precision is then enough, and the same places are chosen.
+    least_snr: float = 0.1
+    spread: float = 25.0
+    # Going round a zone takes about this many times the time of going through it, and a cell in it
+    # costs this many nats more, so that no stop is made there.
+    detour: float = 3.0
+    barred: float = 5.0
+    # Good places are the best few, among a sample of the cells, for each of some random mixes of
+    # the users. A mix's weights are raised to a power, so that a few users stand out in it.
+    good_places: int = 6
+    sampled_cells: int = 4000
+    mixes: int = 24
+    mix_exponent: int = 3
+
+
+_TUNING = _GridTuning()
 
 
 class CostGrid:
     """The part of the site that is worth flying over, in square cells."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, allocator: Allocator) -> None:
         low_m, high_m = _extent_m(scenario)
         span_m = high_m - low_m
-        self.cell_m = max(math.sqrt(span_m.prod() / _CELLS), span_m.max() / 1000)
+        self.cell_m = max(
+            math.sqrt(span_m.prod() / _TUNING.cells), span_m.max() / _TUNING.most_cells_across
+        )
         self._corner, self._shape = complex(*low_m), (span_m // self.cell_m + 2).astype(int)
         x_m, y_m = (
             low + self.cell_m * np.arange(n) for low, n in zip(low_m, self._shape, strict=True)
@@ -56,25 +73,30 @@ class CostGrid:
         loss = scenario.channel.slopes(receivers, places_m).loss
         logs = np.log(loss.T * (unit / scenario.own_gains[chosen]))
         typical = float(np.median(logs.min(axis=0)))
-        logs -= max(typical + math.log(_LEAST_SNR * len(chosen)), 0.0)
-        self._logs = np.ascontiguousarray(logs.clip(-2 * _SPREAD, _SPREAD), np.float32)
-        self._shared = scenario.band == "shared"
+        logs -= max(typical + math.log(_TUNING.least_snr * len(chosen)), 0.0)
+        self._logs = np.ascontiguousarray(
+            logs.clip(-2 * _TUNING.spread, _TUNING.spread), np.float32
+        )
         self._barred = _barred(scenario, places_m)
-        self._logs[self._barred] += _BARRED
+        self._logs[self._barred] += _TUNING.barred
         self.weights = scenario.weights[chosen] / scenario.weights[chosen].mean()
+        self._estimator = allocator.estimator(self.weights)
 
     def first_levels(self) -> Array:
         """Return the levels, (K,), of even powers if each user were served from the best place."""
-        return np.asarray(np.logaddexp(self._logs.min(axis=0), -math.log(len(self.weights))), float)
+        return self._estimator.first_levels(self._logs.min(axis=0))
 
     def good_places(self, levels: Array, rng: np.random.Generator) -> Array:
         """Return places that are worth most at these levels to random groups, or to one user."""
-        levels = self.first_levels() if self._shared else levels
-        some = rng.integers(len(self._logs), size=_CELLS // 4)
+        takes_turns, most = self._estimator.takes_turns, _TUNING.good_places
+        levels = self.first_levels() if takes_turns else levels
+        some = rng.integers(len(self._logs), size=_TUNING.sampled_cells)
         rates = np.maximum(levels.astype(np.float32) - self._logs[some], 0)
-        tastes = np.exp(levels / 2) * rng.random((_TASTES, len(levels))) ** 3
-        tastes = np.vstack([tastes, np.eye(len(levels))[: len(levels) * self._shared]])
-        best = (tastes.astype(np.float32) @ rates.T).argpartition(-_GOOD_PLACES)[:, -_GOOD_PLACES:]
+        mixes = (
+            np.exp(levels / 2) * rng.random((_TUNING.mixes, len(levels))) ** _TUNING.mix_exponent
+        )
+        mixes = np.vstack([mixes, np.eye(len(levels))[: len(levels) * takes_turns]])
+        best = (mixes.astype(np.float32) @ rates.T).argpartition(-most)[:, -most:]
         return np.asarray(self._places[some[best.ravel()]])
 
     def rates(self, places: Array, slots: Array, levels: Array, floors: Array) -> Array:
@@ -88,60 +110,19 @@ class CostGrid:
             for index, size in zip((at.real, at.imag), self._shape, strict=True)
         )
         cells, times = row * self._shape[0] + column, slots / slots.sum(axis=1, keepdims=True)
-        worth = 1 / (1 + _DETOUR * (times * self._barred.take(cells)).sum(axis=1))
+        worth = 1 / (1 + _TUNING.detour * (times * self._barred.take(cells)).sum(axis=1))
         logs, times = self._logs.take(cells, axis=0), times.astype(np.float32)[:, None]
-        if self._shared:
-            return np.asarray(self._in_turns(logs, times, levels) * worth)
-        rates, open_ = np.zeros(len(cells)), np.arange(len(cells))
-        for _ in range(_MOST_PASSES):
-            rate, bound, levels[open_] = self._filled(logs[open_], times[open_], levels[open_])
-            settled = np.abs(bound - rate) < _SETTLED * rate
-            rates[open_[settled]] = rate[settled]
-            open_ = open_[~settled & (bound * worth[open_] > floors[open_])]
-            if not open_.size:
-                break
-        return np.asarray(rates * worth)
-
-    def _in_turns(self, logs: Array, times: Array, levels: Array) -> Array:
-        """Return about the common rate on a shared band at even power; `levels` scale the bids."""
-        nats = np.log1p(np.exp(-logs) / len(self.weights))
-        bids = (nats / nats.max(axis=1, keepdims=True)).clip(1e-3) ** _KEENNESS
-        carried = bids * nats
-        for _ in range(_AUCTIONS):
-            scales = np.exp(levels - levels.max(axis=1, keepdims=True)).astype(np.float32) + 1e-12
-            rates = ((times / (bids @ scales[:, :, None]).swapaxes(1, 2)) @ carried)[:, 0]
-            rates = rates * scales / self.weights + 1e-30
-            levels -= np.log(rates / rates.mean(axis=1, keepdims=True)).clip(-3, 3)
-        return np.asarray(1 / (1 / rates).mean(axis=1))
-
-    def _filled(self, logs: Array, times: Array, levels: Array) -> tuple[Array, Array, Array]:
-        """Return the rate if the wet places stay so, a bound on the true rate, and new levels."""
-        levels = np.maximum(levels, logs.min(axis=1) + 1e-4)
-        wet = logs < levels.astype(np.float32)[:, None]
-        spans, sums, costs = (
-            (times @ values)[:, 0].astype(float)
-            for values in (wet.astype(np.float32), wet * logs, wet * np.exp(logs))
-        )
-        volume, heights = 1.0 + costs.sum(axis=1), np.exp(levels)
-        worth = (heights * (spans * (levels - 1) - sums)).sum(axis=1) + volume
-        bound = worth / (heights @ self.weights)
-        base, growth = sums / spans, self.weights / spans
-        at_rest = base + np.log(spans / volume[:, None])
-        rate = np.minimum(bound, (-at_rest / growth).min(axis=1))
-        for _ in range(2):  # Newton's method, from above
-            parts = np.exp(at_rest + growth * rate[:, None])
-            spent = parts.sum(axis=1)
-            rate -= np.log(spent) * spent / (parts * growth).sum(axis=1)
-        return rate, bound, base + growth * rate[:, None]
+        return np.asarray(self._estimator.rates(logs, times, levels, floors / worth) * worth)
 
 
 def _extent_m(scenario: Scenario) -> tuple[Array, Array]:
     """Return the corners of a box around the users and any map, within the fence and in reach."""
     low_m, high_m = scenario.users_m.min(axis=0), scenario.users_m.max(axis=0)
-    border_m = 1.5 * scenario.altitude_m + 0.1 * (high_m - low_m).max()
+    border_m = _TUNING.border_altitudes * scenario.altitude_m
+    border_m += _TUNING.border_share * (high_m - low_m).max()
     low_m, high_m = low_m - border_m, high_m + border_m
     if (gains := scenario.gain_map) is not None:
-        more_m = _MAP_BORDERS * border_m
+        more_m = _TUNING.map_borders * border_m
         low_m = np.clip((gains.x_m[0], gains.y_m[0]), low_m - more_m, low_m)
         high_m = np.clip((gains.x_m[-1], gains.y_m[-1]), high_m, high_m + more_m)
     fence_m = scenario.fence
@@ -158,10 +139,10 @@ def _extent_m(scenario: Scenario) -> tuple[Array, Array]:
 
 def _spread_out(users: Array) -> Array:
     """Return the indices of everybody or, in a crowd, of some who are far apart."""
-    if len(users) <= _MOST_USERS:
+    if len(users) <= _TUNING.most_users:
         return np.arange(len(users))
     chosen, gaps_m = [], np.abs(users - users.mean())
-    for _ in range(_MOST_USERS):
+    for _ in range(_TUNING.most_users):
         chosen.append(int(gaps_m.argmax()))
         gaps_m = np.minimum(gaps_m, np.abs(users - users[chosen[-1]]))
     return np.array(chosen)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,25 @@ from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.airspace import twins_of
 from uav_ao_planner.solver.problem import Problem
 
-_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 48
-# In laps. A much longer loop would have to slide round its corners faster than ADMM can.
-_LONGEST_LOOP = 1.1
+
+class _RoutingTuning(NamedTuple):
+    # A path is rerouted through two points for each user, but within these: enough to keep its
+    # shape, and few enough for the router.
+    fewest_samples: int = 16
+    most_samples: int = 48
+    # Each point has at least this share of the spare time, so that none is lost in a long lap.
+    least_share: float = 0.01
+    # In laps. A much longer loop would have to slide round its corners faster than ADMM can.
+    longest_loop: float = 1.1
+
+
+_TUNING = _RoutingTuning()
 
 
 def longest_loop(problem: Problem) -> float:
     """Return the length of the longest loop worth starting from, with two stops to turn back."""
     step = min(problem.max_step, problem.max_bend * problem.slots / 4)
-    return _LONGEST_LOOP * step * (problem.slots - 2 * step / problem.max_bend)
+    return _TUNING.longest_loop * step * (problem.slots - 2 * step / problem.max_bend)
 
 
 def router_of(problem: Problem) -> Router:
@@ -86,14 +97,17 @@ class Roads:
 
 def sampled(problem: Problem, path: Array) -> tuple[Array, Array]:
     """Return points at equal times along a (2, N) path, and shares that grow where it is slow."""
-    count = min(max(2 * len(problem.weights), _FEWEST_SAMPLES), _MOST_SAMPLES, problem.slots)
+    count = max(2 * len(problem.weights), _TUNING.fewest_samples)
+    count = min(count, _TUNING.most_samples, problem.slots)
     around = to_points(
         path.T.take(np.arange(-1, count + 1) * problem.slots // count, 0, mode="wrap")
     )
     if problem.pinned:
         around[1] = problem.start
     steps = np.abs(around[1:] - around[:-1])
-    slack = np.maximum(1.0 - steps * (count / (problem.slots * problem.max_step)), 0.01)
+    slack = np.maximum(
+        1.0 - steps * (count / (problem.slots * problem.max_step)), _TUNING.least_share
+    )
     return around[1:-1], slack[:-1] + slack[1:]
 
 

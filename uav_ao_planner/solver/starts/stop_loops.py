@@ -51,25 +51,17 @@ class StopLoops(NamedTuple):
         """
         legs = self.leg_slots(vehicle)
         travel = legs.sum(axis=1, keepdims=True)
-        on_the_way = self._at(vehicle, legs, 0 * legs, travel * ((np.arange(count) + 0.5) / count))
+        on_the_way = self._at(vehicle, legs, travel * ((np.arange(count) + 0.5) / count))
         hovers = (vehicle.slots - travel) * self.shares / self.shares.sum(axis=1, keepdims=True)
         slots = np.hstack([hovers, (travel / count).repeat(count, axis=1)])
         return np.hstack([self.stops, on_the_way]), slots
 
-    def flown(self, vehicle: Vehicle) -> Array:
-        """Return the position in each slot, (B, N); too fast where a loop is too long."""
-        legs = self.leg_slots(vehicle)
-        travel = legs.sum(axis=1, keepdims=True)
-        hovers = (vehicle.slots - travel).clip(0) * self.shares / self.shares.sum(axis=1)[:, None]
-        times = np.arange(vehicle.slots) * np.maximum(travel / vehicle.slots, 1.0)
-        return self._at(vehicle, legs, hovers, times)
-
     def _legs_m(self) -> Array:
         return np.asarray(np.concatenate([self.stops[:, 1:], self.stops[:, :1]], 1) - self.stops)
 
-    def _at(self, vehicle: Vehicle, legs: Array, hovers: Array, times: Array) -> Array:
-        """Return where each loop is at its own (B, T) times. It hovers before each leg."""
-        ends = (legs + hovers).cumsum(axis=1)
+    def _at(self, vehicle: Vehicle, legs: Array, times: Array) -> Array:
+        """Return where each loop is at its own (B, T) times, which count only its legs."""
+        ends = legs.cumsum(axis=1)
         apart = (ends[:, -1].max() + 1) * np.arange(len(ends))[:, None]
         leg = (ends + apart).ravel().searchsorted(times + apart).clip(max=ends.size - 1)
         span = legs.take(leg) + 1e-9

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
@@ -11,14 +14,39 @@ from uav_ao_planner.solver.kernels.lap import ABOUT_CENTRE, ABOUT_START
 from uav_ao_planner.solver.problem import Problem
 from uav_ao_planner.solver.starts.routing import (
     Roads,
-    allowed_near,
     longest_loop,
     rerouted,
     sampled,
 )
 
-# The tour costs the square of its stops, and a short lap cannot follow many.
-_CROWD, _FEWEST_GROUPS, _MOST_GROUPS, _SLOTS_PER_GROUP = 64, 32, 100, 5
+
+class _TourStartTuning(NamedTuple):
+    # The tour costs the cube of its stops, so more users than this are grouped.
+    crowd: int = 64
+    # A short lap cannot follow many groups: there is one for this many slots, within these bounds.
+    slots_per_group: int = 5
+    fewest_groups: int = 32
+    most_groups: int = 100
+    # Time far from every user is wasted, so a leg costs its length to this power.
+    leg_exponent: float = 1.25
+    # If the short tour fits in the lap, doubling back past users can beat crossing empty ground. A
+    # tour with a steeper exponent is then raced, if it is longer by between these shares: any less
+    # and it gives the same rate, any more and it never wins.
+    steep_exponent: float = 3.0
+    extra_lengths: tuple[float, float] = (0.05, 0.45)
+    # On a steep channel, tours of about one length end a few percent apart. So the stops are shaken
+    # this many times, by these shares of their spread in turn, and the shortest few tours are raced
+    # beside those of two steeper exponents.
+    shakes: int = 16
+    shake_sizes: tuple[float, float] = (0.15, 0.4)
+    shaken_tours: int = 5
+    steep_exponents: tuple[float, ...] = (2.0, 4.0)
+
+
+_TUNING = _TourStartTuning()
+_SHAKES = np.random.default_rng(0).normal(size=(_TUNING.shakes, 2, _TUNING.most_groups + 1))
+_SHAKES *= np.resize(_TUNING.shake_sizes, (_TUNING.shakes, 1, 1))
+_SHAKES[0] = 0.0
 
 
 def initial_path_m(scenario: Scenario) -> Array:
@@ -30,17 +58,18 @@ def initial_path_m(scenario: Scenario) -> Array:
 def cold_starts(problem: Problem) -> list[Array]:
     """Return (2, N) paths that tour the users, the likeliest to be best first."""
     stops, shares = problem.users, problem.weights
-    if len(shares) > _CROWD:
-        most = min(max(problem.slots // _SLOTS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
-        if len(shares) > most:
+    if len(shares) > _TUNING.crowd:
+        most = max(problem.slots // _TUNING.slots_per_group, _TUNING.fewest_groups)
+        if len(shares) > (most := min(most, _TUNING.most_groups)):
             stops, shares = _clusters(problem, most)
     if problem.pinned:
         stops = np.column_stack([(problem.start.real, problem.start.imag), stops])
         shares = np.append(0.0, shares)
-    if problem.shapes.fence.size and not problem.shapes.edges.size:
-        points = allowed_near(problem, stops[0] + 1j * stops[1])
-        stops = np.array([points.real, points.imag])
-    orders = _tours(problem, problem.kernels.distances_between(stops), shares)
+    distances = problem.kernels.distances_between(stops)
+    if problem.scenario.channel.steep:
+        orders = _shaken_tours(problem, stops, distances, shares)
+    else:
+        orders = _tours(problem, distances, shares)
     lap = problem.slots, problem.max_step, ABOUT_START if problem.pinned else ABOUT_CENTRE
     paths = [problem.kernels.fly(stops, shares, order, *lap) for order in orders]
     return _around_zones(problem, stops, shares, paths) if problem.shapes.edges.size else paths
@@ -67,12 +96,34 @@ def _around_zones(
 
 def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
     """Return visiting orders: the short tour, one that shuns long legs, and their reverses."""
-    lap = problem.slots * problem.max_step
-    short, other = problem.kernels.tours(distances, shares, problem.pinned, lap)
-    tours = [short, other] if len(other) else [short]
-    if abs(problem.entry) > problem.max_bend:
-        tours += [tour[-np.arange(len(tour))] for tour in tours]
-    return tours
+    short_tour, (least, most) = problem.kernels.short_tour, _TUNING.extra_lengths
+    short, length = short_tour(distances, shares, problem.pinned, _TUNING.leg_exponent)
+    tours = [short]
+    if length < problem.slots * problem.max_step:
+        steep, steep_length = short_tour(distances, shares, problem.pinned, _TUNING.steep_exponent)
+        if least * length < steep_length - length < most * length:
+            tours.append(steep)
+    return _both_ways(problem, tours)
+
+
+def _shaken_tours(problem: Problem, stops: Array, distances: Array, shares: Array) -> list[Array]:
+    """Return several visiting orders that are nearly the shortest, and some that shun long legs."""
+    kernels, pinned, by_length = problem.kernels, problem.pinned, {}
+    for shaken in stops + _SHAKES[:, :, : len(shares)] * math.sqrt(problem.spread / 2):
+        tour = kernels.short_tour(kernels.distances_between(shaken), shares, pinned, 1.0)[0]
+        by_length[round(_length(distances, tour), 9)] = tour
+    by_length = {length: by_length[length] for length in sorted(by_length)[: _TUNING.shaken_tours]}
+    for exponent in _TUNING.steep_exponents:
+        tour, length = kernels.short_tour(distances, shares, pinned, exponent)
+        by_length[round(length, 9)] = tour
+    return _both_ways(problem, [*by_length.values()])
+
+
+def _both_ways(problem: Problem, tours: list[Array]) -> list[Array]:
+    """Add each tour's reverse, if the start is moving."""
+    if abs(problem.entry) <= problem.max_bend:
+        return tours
+    return tours + [tour[-np.arange(len(tour))] for tour in tours]
 
 
 def _length(distances: Array, tour: Array) -> float:

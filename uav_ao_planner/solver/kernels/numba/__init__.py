@@ -1,1 +1,1 @@
-"""Twins of the kernels in `numpy`, as loops for numba."""
+"""The kernels as loops, for numba. `entries` makes them callable from Python."""

@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from uav_ao_planner.model.airspace import router
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_order, kernel, twin_of
+from uav_ao_planner.solver.kernels.numpy import airspace
 from uav_ao_planner.solver.kernels.shapes import (
     ALONG_X,
     ALONG_Y,
@@ -33,20 +35,20 @@ Walls = tuple[Array, Array, Array, float]
 _BLOCK = 8  # legs that share one search for near edges
 
 
-@inlined
+@in_order
 def _clamped(value: float, most: float) -> float:
     value = value if value > 0.0 else 0.0
     return value if value < most else most
 
 
-@inlined
+@in_order
 def _local(edges: Array, edge: Any, x: float, y: float) -> tuple[float, float]:
     x, y = x - edges[X, edge], y - edges[Y, edge]
     along_x, along_y = edges[ALONG_X, edge], edges[ALONG_Y, edge]
     return x * along_x + y * along_y, y * along_x - x * along_y
 
 
-@inlined
+@in_order
 def _offset(edges: Array, edge: Any, x: float, y: float) -> float:
     """Return the offset of the wall with this normal that just keeps an edge's radius."""
     lean = (x * edges[ALONG_X, edge] + y * edges[ALONG_Y, edge]) * edges[LENGTH, edge]
@@ -54,7 +56,7 @@ def _offset(edges: Array, edge: Any, x: float, y: float) -> float:
     return offset + lean if lean < 0.0 else offset
 
 
-@inlined
+@in_order
 def _closest(x: float, y: float, step_x: float, step_y: float, length: float) -> tuple[float, ...]:
     """For a leg in an edge's frame, return the way along the edge and the gap, at their closest."""
     along = _clamped(x + _clamped(-y / (step_y + 1e-100), 1.0) * step_x, length)
@@ -63,7 +65,7 @@ def _closest(x: float, y: float, step_x: float, step_y: float, length: float) ->
     return along, along - x - share * step_x, -y - share * step_y
 
 
-@inlined
+@in_order
 def _facing(shapes: Shapes, edge: Any, guide: Array, n: int, after: int) -> tuple[float, ...]:
     """Return a leg's clearance from an edge, and the normal of the wall between them."""
     edges = shapes.edges
@@ -81,7 +83,7 @@ def _facing(shapes: Shapes, edge: Any, guide: Array, n: int, after: int) -> tupl
     return gap - radius, gap_x * along_x - gap_y * along_y, gap_x * along_y + gap_y * along_x
 
 
-@inlined
+@in_order
 def _within(edges: Array, edge: Any, x: float, y: float, reach: float) -> bool:
     """Return whether a point is within reach of an edge's radius."""
     along, across = _local(edges, edge, x, y)
@@ -89,7 +91,7 @@ def _within(edges: Array, edge: Any, x: float, y: float, reach: float) -> bool:
     return along**2 + across**2 < (reach + edges[RADIUS, edge]) ** 2  # type: ignore[no-any-return]
 
 
-@in_place
+@kernel
 def _near_block(guide: Array, edges: Array, first: int, reach: float, near: Array) -> int:
     """List the edges that may be within reach of a block of legs; return how many there are."""
     slots, size = guide.shape[1], 0.0
@@ -110,64 +112,81 @@ def _near_block(guide: Array, edges: Array, first: int, reach: float, near: Arra
 
 
 @kernel
+def _queue_edges(
+    guide: Array, shapes: Shapes, leg: int, reach: float, near: Array, nearby: int, queue: Array
+) -> int:
+    """Queue (clearance, normal, edge) for each near edge in reach of the leg that ends at `leg`."""
+    after, waiting = leg if leg < guide.shape[1] else 0, 0
+    x, y = 0.5 * (guide[0, after] + guide[0, leg - 1]), 0.5 * (guide[1, after] + guide[1, leg - 1])
+    size = math.sqrt((guide[0, after] - x) ** 2 + (guide[1, after] - y) ** 2) + reach
+    for i in range(nearby):
+        if _within(shapes.edges, near[i], x, y, size):
+            clearance, normal_x, normal_y = _facing(shapes, near[i], guide, leg - 1, after)
+            queue[waiting, 0], queue[waiting, 1], queue[waiting, 2] = clearance, normal_x, normal_y
+            queue[waiting, 3] = near[i]
+            waiting += clearance < reach
+    return waiting
+
+
+@kernel
+def _screen(shapes: Shapes, queue: Array, waiting: int, planes: Array, count: int) -> int:
+    """Add walls for the queue, nearest first, but none for an edge that one screens."""
+    edges = shapes.edges
+    while waiting:
+        best = left = 0
+        for i in range(waiting):
+            best = i if queue[i, 0] < queue[best, 0] else best
+        x, y = queue[best, 1], queue[best, 2]
+        offset = _offset(edges, np.uint64(queue[best, 3]), x, y)
+        planes[count, 0], planes[count, 1], planes[count, 2] = x, y, offset
+        for i in range(waiting):
+            if i != best and _offset(edges, np.uint64(queue[i, 3]), x, y) < offset - shapes.slack:
+                for row in range(4):
+                    queue[left, row] = queue[i, row]
+                left += 1
+        count, waiting = count + 1, left
+    return count
+
+
+@kernel
+def _enlarged(planes: Array) -> Array:
+    larger = np.empty((2 * len(planes), 3))
+    for wall in range(len(planes)):
+        for row in range(3):
+            larger[wall, row] = planes[wall, row]
+    return larger
+
+
+@twin_of(airspace.walls_along)
 def walls_along(guide: Array, shapes: Shapes, reach: float) -> Walls:
-    fence, edges, slots = shapes.fence, shapes.edges, guide.shape[1]
-    count, nearby, edge_count = fence.shape[1], 0, edges.shape[1]
+    fence, slots, edge_count = shapes.fence, guide.shape[1], shapes.edges.shape[1]
+    count, nearby = fence.shape[1], 0
     planes, firsts = np.empty((count + edge_count + 4 * slots, 3)), np.empty(slots + 2, np.int64)
-    near, closer = np.empty(edge_count, np.uint64), np.empty(edge_count, np.uint64)
-    queue, kept = np.empty((edge_count, 4)), np.empty((3, slots))
+    near, queue, kept = (
+        np.empty(edge_count, np.uint64),
+        np.empty((edge_count, 4)),
+        np.empty((3, slots)),
+    )
     for side in range(count):
         for row in range(3):
             planes[side, row] = fence[row, side]
+    for n in range(slots):
+        kept[0, n], kept[1, n] = guide[0, n], guide[1, n]
     for leg in range(slots + 1):
-        firsts[leg], after, waiting = count, leg if leg < slots else 0, 0
-        kept[0, after], kept[1, after] = guide[0, after], guide[1, after]
+        firsts[leg] = count
         if edge_count and leg % _BLOCK == 0:
-            nearby = _near_block(guide, edges, leg, reach, near)
-        middle_x, middle_y = (
-            guide[0, after] + guide[0, leg - 1],
-            guide[1, after] + guide[1, leg - 1],
-        )
-        size = (guide[0, after] - guide[0, leg - 1]) ** 2 + (
-            guide[1, after] - guide[1, leg - 1]
-        ) ** 2
-        size, close = 0.5 * math.sqrt(size) + reach, 0
-        for i in range(nearby):
-            closer[close] = near[i]
-            close += _within(edges, near[i], 0.5 * middle_x, 0.5 * middle_y, size)
-        for i in range(close):
-            clearance, x, y = _facing(shapes, closer[i], guide, leg - 1, after)
-            queue[waiting, 0], queue[waiting, 1], queue[waiting, 2] = clearance, x, y
-            queue[waiting, 3] = closer[i]
-            waiting += clearance < reach
+            nearby = _near_block(guide, shapes.edges, leg, reach, near)
+        waiting = _queue_edges(guide, shapes, leg, reach, near, nearby, queue) if nearby else 0
         if count + waiting > len(planes):
-            larger = np.empty((2 * len(planes), 3))
-            for wall in range(count):
-                for row in range(3):
-                    larger[wall, row] = planes[wall, row]
-            planes = larger
-        while waiting:
-            best = left = 0
-            for i in range(waiting):
-                best = i if queue[i, 0] < queue[best, 0] else best
-            x, y = queue[best, 1], queue[best, 2]
-            offset = _offset(edges, np.uint64(queue[best, 3]), x, y)
-            planes[count, 0], planes[count, 1], planes[count, 2] = x, y, offset
-            for i in range(waiting):
-                if (
-                    i != best
-                    and _offset(edges, np.uint64(queue[i, 3]), x, y) < offset - shapes.slack
-                ):
-                    for row in range(4):
-                        queue[left, row] = queue[i, row]
-                    left += 1
-            count, waiting = count + 1, left
+            planes = _enlarged(planes)
+        if waiting:
+            count = _screen(shapes, queue, waiting, planes, count)
     firsts[slots + 1] = count
     _measure_room(planes, firsts, kept, shapes.reach)
     return planes, firsts, kept, shapes.reach
 
 
-@in_place
+@kernel
 def _measure_room(planes: Array, firsts: Array, guide: Array, reach: float) -> None:
     for n in range(guide.shape[1]):
         guide[2, n] = reach
@@ -182,7 +201,7 @@ def _measure_room(planes: Array, firsts: Array, guide: Array, reach: float) -> N
         guide[2, n] = room * abs(room)
 
 
-@in_place
+@twin_of(airspace.move_inside)
 def move_inside(walls: Walls, points: Array) -> None:
     planes, firsts, guide, reach = walls
     sides = firsts[0]
@@ -218,7 +237,7 @@ def move_inside(walls: Walls, points: Array) -> None:
         points[0, n], points[1, n] = x, y
 
 
-@kernel
+@twin_of(airspace.trespass)
 def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
     moved, farthest = path.copy(), 0.0
     move_inside(walls_along(path, shapes, 0.0), moved)
@@ -227,7 +246,7 @@ def trespass(path: Array, shapes: Shapes, first_slot: int) -> float:
     return math.sqrt(farthest)
 
 
-@kernel
+@twin_of(airspace.barred)
 def barred(
     table: Matrix, tails: Matrix, heads: Matrix, fenced: bool, sides: bool, touch: float
 ) -> Array:
@@ -247,7 +266,7 @@ def barred(
     return found
 
 
-@kernel
+@twin_of(router.spread)
 def spread(points_m: Matrix, first: Indices, second: Indices, count: int) -> tuple[Array, Array]:
     """Relax every leg, for all stops at once, until none shortens a way."""
     lengths, previous = np.empty((len(points_m), count)), np.empty((len(points_m), count), np.int64)

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import in_order, inlined
+from uav_ao_planner.solver.kernels.numba.jit import in_order
 
 # The rows of the factor, which follow those of the band. A slot's multipliers point inwards. The
 # first slot of the middle holds the inverse of the middle's 2 x 2 block instead.
 _PIVOT, _NEAR, _FAR = range(3, 6)
 
 
-@inlined
+@in_order
 def _halves(band: Array) -> tuple[Any, Any, Any]:
     """Return the last slot inside the border, the steps from that end, and the middle's first."""
     end = np.uint64(band.shape[1] - 3)
@@ -26,7 +26,7 @@ def _halves(band: Array) -> tuple[Any, Any, Any]:
     return end, half, end - half - np.uint64(1)
 
 
-@inlined
+@in_order
 def _eliminated(band: Array, right: Array, n: Any, carry: Any) -> Any:
     """`carry` is the two values before for each row, and the multipliers that they are due."""
     x1, x2, y1, y2, near, far, far_next = carry
@@ -35,7 +35,7 @@ def _eliminated(band: Array, right: Array, n: Any, carry: Any) -> Any:
     return x, x1, y, y1, band[_NEAR, n], far_next, band[_FAR, n]
 
 
-@inlined
+@in_order
 def _substituted(band: Array, right: Array, n: Any, known: Any) -> Any:
     x1, x2, y1, y2 = known
     pivot, near, far = band[_PIVOT, n], band[_NEAR, n], band[_FAR, n]
@@ -44,7 +44,7 @@ def _substituted(band: Array, right: Array, n: Any, known: Any) -> Any:
     return x, x1, y, y1
 
 
-@inlined
+@in_order
 def _owed(carry: Any) -> tuple[float, float, float, float]:
     """Return what one end puts on the nearer and the farther slot of the middle, x before y."""
     x1, x2, y1, y2, near, far, far_next = carry
@@ -75,7 +75,7 @@ def _substitute(band: Array, right: Array) -> None:
         up, down = _substituted(band, right, n, up), _substituted(band, right, end - n, down)
 
 
-@inlined
+@in_order
 def _pivoted(band: Array, n: Any, near: float, far: float, carry: Any) -> Any:
     """`carry` is what this slot's diagonal, the next one's, and the entry between have lost."""
     drop, drop_next, cross = carry
@@ -84,7 +84,7 @@ def _pivoted(band: Array, n: Any, near: float, far: float, carry: Any) -> Any:
     return drop_next + near * near * inverse, far * far * inverse, near * far * inverse
 
 
-@inlined
+@in_order
 def _inverse(first: float, cross: float, second: float) -> tuple[float, float, float]:
     scale = 1.0 / (first * second - cross * cross)
     return second * scale, -cross * scale, first * scale

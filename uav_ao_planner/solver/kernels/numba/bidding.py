@@ -3,34 +3,20 @@
 from __future__ import annotations
 
 from uav_ao_planner.solver.kernels.numba.elementary import exp
-from uav_ao_planner.solver.kernels.numba.jit import inlined
+from uav_ao_planner.solver.kernels.numba.jit import in_order
+from uav_ao_planner.solver.kernels.tuning import NEWTON
 from uav_ao_planner.solver.kernels.types import Matrix
-from uav_ao_planner.solver.kernels.workspace import (
-    CONTEST,
-    CURVATURE,
-    FAINT_RATE,
-    FAINTEST_LOG_SHARE,
-    LEVEL,
-    RATES,
-    WETNESS,
-)
+from uav_ao_planner.solver.kernels.water import CURVATURE, LEVEL, RATE, SHARE_CURVATURE, WET_LEVEL
 
 
-@inlined
-def slot_worth(level: float, rate: float, priced: float) -> float:
-    """Return what a whole slot is worth to a user."""
-    series = level * rate * rate * (0.5 - rate * (1 / 6 - rate * (1 / 24)))
-    return series if rate < FAINT_RATE else level * (rate - 1.0) + priced
-
-
-@inlined
+@in_order
 def soft_share(lead: float) -> float:
-    """Return a bid's share as a multiple of the best one's, given its lead over that in heats."""
-    lead = max(lead, FAINTEST_LOG_SHARE)
-    return exp(lead) * (lead > FAINTEST_LOG_SHARE)
+    """Return a bid's share as a multiple of the best one's, given its lead in temperatures."""
+    lead = max(lead, NEWTON.faintest_log_share)
+    return exp(lead) * (lead > NEWTON.faintest_log_share)
 
 
-@inlined
+@in_order
 def record(
     users: Matrix, k: int, level: float, rate: float, band: float, gross: float, own: float
 ) -> None:
@@ -39,5 +25,5 @@ def record(
     `band` is its share summed over its wet slots. `gross` is the curvature from winning band, and
     `own` the part of that which it would win from itself.
     """
-    users[RATES, k], users[WETNESS, k], users[LEVEL, k] = rate, band * level, level
-    users[CURVATURE, k], users[CONTEST, k] = band * level + gross, gross - own
+    users[RATE, k], users[WET_LEVEL, k], users[LEVEL, k] = rate, band * level, level
+    users[CURVATURE, k], users[SHARE_CURVATURE, k] = band * level + gross, gross - own

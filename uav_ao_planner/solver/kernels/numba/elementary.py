@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from numba import float64, int64
-from numba.extending import intrinsic
+import numpy as np
 
-from uav_ao_planner.solver.kernels.numba.jit import inlined
+from uav_ao_planner.solver.kernels.numba.jit import in_order
 
 _LN2 = math.log(2.0)
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -16,15 +14,19 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52
 
 
-def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+@in_order
+def bits(value: float) -> int:
+    """Return a float's bits as an integer. Positive numbers keep their order, and NaN is last."""
+    return np.float64(value).view(np.int64)  # type: ignore[return-value]
 
 
-bits: Any = intrinsic(lambda _context, _value: (int64(float64), _reinterpret))
-from_bits: Any = intrinsic(lambda _context, _value: (float64(int64), _reinterpret))
+@in_order
+def from_bits(pattern: int) -> float:
+    """Undo `bits`."""
+    return np.int64(pattern).view(np.float64)
 
 
-@inlined
+@in_order
 def _log(value: float, less_one: float) -> float:
     """Halve the value until it is near 1, and sum the series of 2 artanh there."""
     halvings = (bits(value) - _ROOT_HALF_BITS) >> 52
@@ -36,35 +38,25 @@ def _log(value: float, less_one: float) -> float:
     return halvings * _LN2 + ratio * series
 
 
-@inlined
+@in_order
 def log(value: float) -> float:
     """Return ln(value), for a normal positive number."""
     return _log(value, value - 1.0)
 
 
-@inlined
+@in_order
 def log_from_below(value: float) -> float:
     """Return up to 0.06 less than ln(value), from its bits alone."""
-    return (bits(value) - bits(1.0)) * (_LN2 / 2.0**52)  # type: ignore[no-any-return]
+    return (bits(value) - bits(1.0)) * (_LN2 / 2.0**52)
 
 
-@inlined
+@in_order
 def log1p(value: float) -> float:
     """Return ln(1 + value), with all the digits of a small value."""
     return _log(1.0 + value, value)
 
 
-@inlined
-def log_ratio(above: float, below: float) -> float:
-    """Return ln(above / below) to about six digits, with one division."""
-    halvings = (bits(above) - bits(below) + (1 << 51)) >> 52
-    below = from_bits(bits(below) + (halvings << 52))
-    ratio = (above - below) / (above + below)
-    s = ratio * ratio
-    return halvings * _LN2 + ratio * (2.0 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7))))
-
-
-@inlined
+@in_order
 def exp(value: float) -> float:
     """Return e^value to ten digits, for a value within 700 of 0."""
     doublings = bits(value * (1.0 / _LN2) + _ROUNDER) - bits(_ROUNDER)

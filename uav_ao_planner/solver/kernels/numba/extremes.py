@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from uav_ao_planner.solver.kernels.numba.jit import exact_kernel, in_place
+from uav_ao_planner.model import limits
+from uav_ao_planner.solver.kernels.numba.jit import EXACT, twin_of
 from uav_ao_planner.solver.kernels.types import FixedMatrix
 
 
-@exact_kernel
+@twin_of(limits.path_extremes, EXACT)
 def path_extremes(
     positions_m: FixedMatrix, entry_x_m: float, entry_y_m: float
 ) -> tuple[float, float, float]:
@@ -28,7 +29,7 @@ def path_extremes(
     return math.sqrt(step) + poison, math.sqrt(bend) + poison, math.sqrt(first) + poison
 
 
-@in_place
+@twin_of(limits.power_extremes)
 def power_extremes(power_w: FixedMatrix) -> tuple[float, float, float]:
     least, total, highest = math.inf, 0.0, 0.0
     for n in range(power_w.shape[0]):

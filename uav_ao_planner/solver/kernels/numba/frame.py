@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.jit import exact_kernel
+from uav_ao_planner.solver.kernels.numba.jit import EXACT, twin_of
+from uav_ao_planner.solver.kernels.numpy import frame
 from uav_ao_planner.solver.kernels.types import FixedMatrix, Frame, Matrix
 
 
-@exact_kernel
+@twin_of(frame.centred, EXACT)
 def centred(points_m: FixedMatrix, unit_m: float) -> tuple[Array, float, float, float]:
     x_m = y_m = spread = 0.0
     for n in range(len(points_m)):
@@ -24,7 +25,7 @@ def centred(points_m: FixedMatrix, unit_m: float) -> tuple[Array, float, float, 
     return points, x_m, y_m, spread
 
 
-@exact_kernel
+@twin_of(frame.to_units, EXACT)
 def to_units(points_m: FixedMatrix, frame: Frame) -> Array:
     points = np.empty((2, len(points_m)))
     for n in range(len(points_m)):
@@ -33,7 +34,7 @@ def to_units(points_m: FixedMatrix, frame: Frame) -> Array:
     return points
 
 
-@exact_kernel
+@twin_of(frame.to_metres, EXACT)
 def to_metres(path: Matrix, frame: Frame, shrink: float) -> Array:
     slots = path.shape[1]
     x = y = 0.0
@@ -48,7 +49,7 @@ def to_metres(path: Matrix, frame: Frame, shrink: float) -> Array:
     return positions_m
 
 
-@exact_kernel
+@twin_of(frame.sampled_path, EXACT)
 def sampled_path(marks: Matrix, slots: int) -> Array:
     path, n, last = np.empty((2, slots)), 0, marks.shape[1] - 2
     for i in range(last + 1):

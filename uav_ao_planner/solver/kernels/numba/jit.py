@@ -1,45 +1,46 @@
-"""How the kernels are compiled. They release the GIL."""
+"""How the kernels are given to numba, by its extension API. Each is compiled when an entry is.
+
+numba optimises a function anew inside every function above it, so each layer of calls over a large
+kernel adds seconds to the compile.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-import numba
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering lets sums vectorise. NaN and infinity keep their meaning.
-_REORDER = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "no_cpython_wrapper": True,  # `build` adds one where Python calls the kernel
-}
+ANY_ORDER = {"reassoc", "contract", "arcp", "nsz"}
+# The order as written keeps a recurrence short, and a series accurate.
+IN_ORDER = {"contract"}
+# For where the rounding must be numpy's.
+EXACT = False
+
+# What numba compiles for each function that compiled code may call.
+TWINS: dict[Any, Any] = {}
+
+
+def twin_of(original: Any, fastmath: Any = ANY_ORDER) -> Callable[[Function], Function]:
+    """Have compiled code run the decorated function wherever it calls the `original`."""
+
+    def register(loops: Function) -> Function:
+        options = {"fastmath": fastmath, "error_model": "numpy"}
+        overload(original, jit_options=options, strict=False)(lambda *_: loops)
+        TWINS[original] = loops
+        return original  # type: ignore[no-any-return]
+
+    return register
 
 
 def kernel(function: Function) -> Function:
-    """Compile with the arithmetic in any order."""
-    return cast(Function, numba.njit(fastmath=_REORDER, **_OPTIONS)(function))
-
-
-def exact_kernel(function: Function) -> Function:
-    """Compile with the arithmetic as written, where its rounding matters."""
-    return cast(Function, numba.njit(fastmath=False, **_OPTIONS)(function))
-
-
-def in_place(function: Function) -> Function:
-    """As `kernel`, for one that neither makes nor gets a new array, and so counts no references."""
-    return cast(Function, numba.njit(fastmath=_REORDER, _nrt=False, **_OPTIONS)(function))
+    """Let compiled code call a function, with its arithmetic in any order."""
+    return twin_of(function)(function)
 
 
 def in_order(function: Function) -> Function:
-    """As `in_place`, with the arithmetic in the order written, which keeps a recurrence short."""
-    return cast(Function, numba.njit(fastmath={"contract"}, _nrt=False, **_OPTIONS)(function))
-
-
-def inlined(function: Function) -> Function:
-    """As `in_order`, and compiled into each loop that calls it."""
-    options = {"fastmath": {"contract"}, "forceinline": True, "_nrt": False, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    """Let compiled code call a function, with its arithmetic in the order written."""
+    return twin_of(function, IN_ORDER)(function)

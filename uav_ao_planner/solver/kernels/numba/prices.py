@@ -6,67 +6,64 @@ import math
 
 import numpy as np
 
-from uav_ao_planner.solver.kernels.numba.bidding import record, slot_worth, soft_share
+from uav_ao_planner.solver.kernels.numba.bidding import record, soft_share
+from uav_ao_planner.solver.kernels.numba.curve import best_outlay, best_response
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import in_place, kernel
+from uav_ao_planner.solver.kernels.numba.jit import kernel
+from uav_ao_planner.solver.kernels.tuning import NEWTON
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
-from uav_ao_planner.solver.kernels.workspace import (
-    LEVEL,
-    TRUSTED_BRACKET,
-    Response,
-    Water,
-)
+from uav_ao_planner.solver.kernels.water import LEVEL, Response, Totals, Water
 
 # The rows of the sums over the users of each slot, and of the bracket of its price.
 _LOG_PRICE, _TOP, _TOTAL, _BILL, _SQUARES, _SLOPE, _LOW, _HIGH = range(8)
 _LOW_INCOME, _LOW_POWER, _HIGH_INCOME, _HIGH_POWER = range(8, 12)
 
 
-@in_place
-def _bid(costs: Matrix, logs: Matrix, water: Water, heat: float, sums: Matrix) -> None:
-    """Fill the sums for the present prices, and any shares, not yet divided by their total."""
-    _, levels, prices, shares, budget, peak = water
-    slots, cold = prices.size, 1.0 / heat
-    for n in range(slots * (peak < budget)):
-        sums[_LOG_PRICE, n] = log(prices[n])
-    for row in range(_TOP, _LOW):
-        for n in range(slots):
-            sums[row, n] = 0.0
+@kernel
+def _bid_equal(costs: Matrix, logs: Matrix, water: Water, sums: Matrix) -> None:
+    """Add up each slot's value, bill and slope at the present prices, in an equal band."""
+    levels, prices = water.levels, water.prices
     for k in range(levels.size):
         level, log_level = levels[k], log(levels[k])
-        if heat:
-            for n in range(slots):
-                rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-                worth = slot_worth(level, rate, prices[n] * costs[k, n])
-                shares[k, n], sums[_TOP, n] = worth, max(worth, sums[_TOP, n])
-        else:
-            for n in range(slots):
-                rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-                priced = prices[n] * costs[k, n]
-                sums[_TOP, n] += slot_worth(level, rate, priced)
-                sums[_BILL, n] += level - priced if rate > 0.0 else 0.0
-                sums[_SLOPE, n] += level if rate > 0.0 else 0.0
-    if not heat:
-        return
+        for n in range(prices.size):
+            log_ratio = log_level - sums[_LOG_PRICE, n] - logs[k, n]
+            rate, outlay, value = best_response(level, prices[n] * costs[k, n], log_ratio)
+            sums[_TOP, n] += value
+            sums[_BILL, n] += outlay
+            sums[_SLOPE, n] += level if rate > 0.0 else 0.0
+
+
+@kernel
+def _bid_shared(
+    costs: Matrix, logs: Matrix, water: Water, temperature: float, sums: Matrix
+) -> None:
+    """The same in a shared band. The shares are yet to be multiplied by the `_TOTAL` row."""
+    levels, prices, shares, cold = water.levels, water.prices, water.shares, 1.0 / temperature
+    for k in range(levels.size):
+        level, log_level = levels[k], log(levels[k])
+        for n in range(prices.size):
+            log_ratio = log_level - sums[_LOG_PRICE, n] - logs[k, n]
+            value = best_response(level, prices[n] * costs[k, n], log_ratio)[2]
+            shares[k, n], sums[_TOP, n] = value, max(value, sums[_TOP, n])
     for k in range(levels.size):
         level = levels[k]
-        for n in range(slots):
+        for n in range(prices.size):
             held = shares[k, n] = soft_share((shares[k, n] - sums[_TOP, n]) * cold)
-            outlay = max(level - prices[n] * costs[k, n], 0.0)
+            outlay = best_outlay(level, prices[n] * costs[k, n])
             sums[_TOTAL, n] += held
             sums[_BILL, n] += held * outlay
             sums[_SQUARES, n] += held * outlay * outlay
             sums[_SLOPE, n] += held * level if outlay > 0.0 else 0.0
-    for n in range(slots):
+    for n in range(prices.size):
         scale = 1.0 / sums[_TOTAL, n]
         bill = sums[_BILL, n] * scale
         variance = max(sums[_SQUARES, n] * scale - bill * bill, 0.0)
-        sums[_TOP, n] += heat * log(sums[_TOTAL, n])
+        sums[_TOP, n] += temperature * log(sums[_TOTAL, n])
         sums[_TOTAL, n], sums[_BILL, n] = scale, bill
         sums[_SLOPE, n] = sums[_SLOPE, n] * scale + variance * cold
 
 
-@in_place
+@kernel
 def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int:
     """Move each price that is off, and return how many were."""
     moved = 0
@@ -88,7 +85,9 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
         low, high = height if over < 0.0 else low, height if over > 0.0 else high
         better = min(height - over / max(sums[_SLOPE, n], abs(over)), 1.0)
         leaps = (
-            (low > 0.0) & (high <= 1.0) & (abs(better - height) > TRUSTED_BRACKET * (high - low))
+            (low > 0.0)
+            & (high <= 1.0)
+            & (abs(better - height) > NEWTON.trusted_bracket * (high - low))
         )
         better = kink if leaps else better
         better = better if (low < better) & (better < high) else min(0.5 * (low + high), 1.0)
@@ -97,65 +96,99 @@ def _reprice(prices: Vector, peak: float, tolerance: float, sums: Matrix) -> int
     return moved
 
 
-@in_place
-def _follow(water: Water, found: Response, spare: Vector) -> None:
+@kernel
+def _follow_levels(water: Water, found: Response, spare: Vector) -> None:
     """Move the prices as the last response says that they follow the levels."""
     levels, prices, least, most = water.levels, water.prices, math.inf, -math.inf
-    first = np.uint64(found.rivalry.shape[1] - prices.size)
+    first = np.uint64(found.coupling.shape[1] - prices.size)
     for n in range(prices.size):
         spare[n] = 0.0
     for k in range(levels.size):
         move = log(levels[k] / found.users[LEVEL, k])
         least, most = min(least, move), max(most, move)
         for n in range(np.uint64(prices.size)):
-            spare[n] += move * found.rivalry[k, first + n]
+            spare[n] += move * found.coupling[k, first + n]
     for n in range(prices.size):
-        prices[n] = max(prices[n] * exp(min(max(spare[n] * found.give[n], least), most)), 1.0)
+        prices[n] = max(
+            prices[n] * exp(min(max(spare[n] * found.price_slopes[n], least), most)), 1.0
+        )
+
+
+@kernel
+def _totals(water: Water, sums: Matrix, found: Response) -> Totals:
+    """Write each slot's value and price slope, and add the slots up."""
+    prices, value, bill, rent, paid, used, least = water.prices, 0.0, 0.0, 0.0, 0.0, 0.0, math.inf
+    for n in range(prices.size):
+        found.values[n] = sums[_TOP, n]
+        value, bill = value + sums[_TOP, n], bill + sums[_BILL, n]
+    if water.peak >= water.budget:
+        return Totals(value, bill, 1.0, 1.0)
+    for n in range(prices.size):
+        rent += (prices[n] - 1.0) * water.peak
+        if sums[_BILL, n] > 0.0:
+            least, paid, used = min(least, prices[n]), paid + prices[n], used + 1.0
+    for n in range(prices.size):
+        slope = sums[_SLOPE, n] + 1e-300
+        found.price_slopes[n] = 1.0 / math.sqrt(slope) if prices[n] > 1.0 else 0.0
+    return Totals(value + rent, bill - rent, least if used else 1.0, paid / used if used else 1.0)
+
+
+@kernel
+def _record(
+    costs: Matrix, logs: Matrix, water: Water, temperature: float, sums: Matrix, found: Response
+) -> None:
+    """Finish the shares, and write `found.users` and the coupling."""
+    levels, prices, shares, (users, _, slopes, coupling) = (
+        water.levels,
+        water.prices,
+        water.shares,
+        found,
+    )
+    slots, shared, cold = prices.size, temperature > 0.0, 1.0 / temperature if temperature else 0.0
+    last, root_cold = np.uint64(coupling.shape[1] - slots), math.sqrt(cold)
+    for k in range(levels.size):
+        level, log_level = levels[k], log(levels[k])
+        served = band = squares = own = 0.0
+        for n in range(slots * shared):
+            shares[k, n] *= sums[_TOTAL, n]
+        for n in range(slots):
+            log_ratio = log_level - sums[_LOG_PRICE, n] - logs[k, n]
+            rate = best_response(level, prices[n] * costs[k, n], log_ratio)[0]
+            held = (shares[k, n] if shared else 1.0) * (rate > 0.0)
+            served, band, squares = served + held * rate, band + held, squares + held * rate * rate
+            sums[_LOW, n], sums[_HIGH, n] = held * level, held * level * rate
+        for n in range(slots * shared):
+            coupling[k, n] = sums[_HIGH, n] * root_cold
+            own += coupling[k, n] ** 2
+        for m in range(np.uint64(slots * (water.peak < water.budget))):
+            swing = (best_outlay(level, prices[m] * costs[k, m]) - sums[_BILL, m]) * cold
+            coupling[k, last + m] = (sums[_LOW, m] + swing * sums[_HIGH, m]) * slopes[m]
+        record(users, k, level, served, band, level * level * squares * cold, own)
 
 
 @kernel
 def respond_with_prices(
-    costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
-) -> tuple[float, float, float, float]:
+    costs: Matrix, logs: Matrix, water: Water, temperature: float, gap: float, found: Response
+) -> Totals:
     """As `respond`."""
-    _, levels, prices, shares, budget, peak = water
-    users, worth, give, rivalry = found
-    slots, capped, cold = prices.size, peak < budget, 1.0 / heat if heat else 0.0
-    sums, last = np.empty((12, slots)), np.uint64(rivalry.shape[1] - slots)
-    for n in range(slots):
+    prices, capped = water.prices, water.peak < water.budget
+    sums = np.empty((12, prices.size))
+    for n in range(prices.size):
         sums[_LOG_PRICE, n], sums[_LOW, n], sums[_HIGH, n] = 0.0, 0.0, 1.0 + 1e-9
-    if capped and users[LEVEL, 0]:
-        _follow(water, found, sums[_TOP])
-    for attempt in range(60):
-        _bid(costs, logs, water, heat, sums)
-        if not capped or attempt == 59 or not _reprice(prices, peak, tolerance, sums):
+    if capped and found.users[LEVEL, 0]:
+        _follow_levels(water, found, sums[_TOP])
+    for left in range(NEWTON.most_price_rounds, 0, -1):
+        for n in range(prices.size * capped):
+            sums[_LOG_PRICE, n] = log(prices[n])
+        for row in range(_TOP, _LOW):
+            for n in range(prices.size):
+                sums[row, n] = 0.0
+        if temperature:
+            _bid_shared(costs, logs, water, temperature, sums)
+        else:
+            _bid_equal(costs, logs, water, sums)
+        if not capped or left == 1 or not _reprice(prices, water.peak, gap, sums):
             break
-    total = bill = rent = paid = used = 0.0
-    least = math.inf
-    for n in range(slots):
-        worth[n] = sums[_TOP, n]
-        total, bill = total + worth[n], bill + sums[_BILL, n]
-    for n in range(slots * capped):
-        rent += (prices[n] - 1.0) * peak
-        if sums[_BILL, n] > 0.0:
-            least, paid, used = min(least, prices[n]), paid + prices[n], used + 1.0
-    for n in range(slots * capped):
-        give[n] = 1.0 / math.sqrt(sums[_SLOPE, n] + 1e-300) if prices[n] > 1.0 else 0.0
-    for k in range(levels.size):
-        level, log_level, root_cold = levels[k], log(levels[k]), math.sqrt(cold)
-        rates = wetness = squares = own = 0.0
-        for n in range(slots * (heat > 0.0)):
-            shares[k, n] *= sums[_TOTAL, n]
-        for n in range(slots):
-            rate = max(log_level - sums[_LOG_PRICE, n] - logs[k, n], 0.0)
-            held = (shares[k, n] if heat else 1.0) * (rate > 0.0)
-            rates, wetness, squares = rates + held * rate, wetness + held, squares + held * rate**2
-            sums[_LOW, n], sums[_HIGH, n] = held * level, held * level * rate
-        for n in range(slots * (heat > 0.0)):
-            rivalry[k, n] = sums[_HIGH, n] * root_cold
-            own += rivalry[k, n] ** 2
-        for n in range(np.uint64(slots * capped)):
-            spread = (level - prices[n] * costs[k, n] - sums[_BILL, n]) * cold
-            rivalry[k, last + n] = (sums[_LOW, n] + spread * sums[_HIGH, n]) * give[n]
-        record(users, k, level, rates, wetness, level * level * squares * cold, own)
-    return total + rent, bill - rent, least if used else 1.0, paid / used if used else 1.0
+    totals = _totals(water, sums, found)
+    _record(costs, logs, water, temperature, sums, found)
+    return totals

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits
-from uav_ao_planner.solver.kernels.numba.jit import in_place
+from uav_ao_planner.solver.kernels.numba.jit import twin_of
+from uav_ao_planner.solver.kernels.numpy import radial
 from uav_ao_planner.solver.kernels.numpy.radial import DROPPED_BITS, FIRST_INDEX, FIRST_KNOT
 from uav_ao_planner.solver.kernels.types import Block, Matrix
 
 
-@in_place
+@twin_of(radial.radial_costs)
 def radial_costs(users: Matrix, table: Block, path: Matrix, costs: Matrix, slopes: Matrix) -> None:
     last = FIRST_INDEX + table.shape[1] - 1
     for k in range(users.shape[1]):

@@ -7,33 +7,24 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.numba.airspace import trespass
 from uav_ao_planner.solver.kernels.numba.elementary import bits, from_bits
-from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
+from uav_ao_planner.solver.kernels.numba.jit import in_order, kernel, twin_of
+from uav_ao_planner.solver.kernels.numpy import splits
+from uav_ao_planner.solver.kernels.numpy.airspace import trespass
+from uav_ao_planner.solver.kernels.tuning import ADMM, PenaltyRule
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
     COPY,
-    ENTRY_X,
-    ENTRY_Y,
-    FORCE,
-    MASS,
-    MAX_BEND,
-    MAX_PENALTY,
-    MAX_STEP,
+    DUAL,
     PENALTY,
-    PENALTY_GAINS,
-    PINNED,
     PLACE,
-    SPREAD,
     STEP,
-    TRUE_BEND,
-    TRUE_DEPTH,
-    TRUE_STEP,
+    WEIGHT,
     Workspace,
 )
 
 
-@in_place
+@kernel
 def forward_difference(values: Array, out: Array) -> None:
     last = values.shape[1] - 1
     for axis in range(2):
@@ -42,7 +33,7 @@ def forward_difference(values: Array, out: Array) -> None:
         out[axis, last] = values[axis, 0] - values[axis, last]
 
 
-@in_place
+@kernel
 def backward_difference(values: Array, out: Array) -> None:
     last = values.shape[1] - 1
     for axis in range(2):
@@ -51,15 +42,15 @@ def backward_difference(values: Array, out: Array) -> None:
             out[axis, n + 1] = values[axis, n + 1] - values[axis, n]
 
 
-@in_place
-def mean_mass(pull: Array) -> float:
-    mass = 0.0
+@kernel
+def mean_weight(pull: Array) -> float:
+    weight = 0.0
     for n in range(pull.shape[1]):
-        mass += pull[MASS, n]
-    return float(mass / pull.shape[1])
+        weight += pull[WEIGHT, n]
+    return float(weight / pull.shape[1])
 
 
-@in_place
+@kernel
 def _start_split(split: Array, radius: float, penalty: float) -> None:
     for n in range(split.shape[1]):
         length = math.sqrt(split[COPY, n] ** 2 + split[COPY + 1, n] ** 2)
@@ -69,11 +60,11 @@ def _start_split(split: Array, radius: float, penalty: float) -> None:
         split[PENALTY, n] = penalty
 
 
-@in_place
+@twin_of(splits.start_splits)
 def start_splits(work: Workspace) -> None:
-    bounds, _, path, _, pull, splits, _ = work
-    step, bend, mass = bounds[MAX_STEP], bounds[MAX_BEND], mean_mass(pull)
-    taut = 0.3 * mass * (1.0 + bounds[SPREAD]) / step
+    limits, _, path, _, pull, splits, _ = work
+    step, bend, weight = limits.max_step, limits.max_bend, mean_weight(pull)
+    taut = ADMM.first_tension * weight * (1.0 + limits.spread) / step
     forward_difference(path, splits[STEP])
     if bend > 0.0:
         backward_difference(splits[STEP], splits[BEND])
@@ -81,59 +72,55 @@ def start_splits(work: Workspace) -> None:
     _start_split(splits[STEP], step, taut / step)
     for n in range(path.shape[1] if len(splits) > PLACE else 0):
         splits[PLACE, COPY, n], splits[PLACE, COPY + 1, n] = path[0, n], path[1, n]
-        splits[PLACE, PENALTY, n] = mass
+        splits[PLACE, PENALTY, n] = weight
 
 
-@in_place
+@kernel
 def _set_penalty(
-    split: Array,
-    gains: tuple[float, float, float],
-    base: float,
-    reach: float,
-    keep: float,
-    mass: float,
+    split: Array, rule: PenaltyRule, base: float, reach: float, kept: float, most: float
 ) -> None:
     slots, total = split.shape[1], 0.0
     for n in range(slots):
-        total += math.sqrt(split[FORCE, n] ** 2 + split[FORCE + 1, n] ** 2)
-    floor, own = gains[0] * base + gains[1] * total / (slots * reach), gains[2] / reach
+        total += math.sqrt(split[DUAL, n] ** 2 + split[DUAL + 1, n] ** 2)
+    floor, own = rule.floor * base + rule.mean * total / (slots * reach), rule.own / reach
     for n in range(slots):
-        wanted = floor + own * math.sqrt(split[FORCE, n] ** 2 + split[FORCE + 1, n] ** 2)
-        kept = keep * split[PENALTY, n]
-        wanted = wanted if wanted > kept else kept
-        split[PENALTY, n] = wanted if wanted < MAX_PENALTY * mass else MAX_PENALTY * mass
+        wanted = floor + own * math.sqrt(split[DUAL, n] ** 2 + split[DUAL + 1, n] ** 2)
+        least = kept * split[PENALTY, n]
+        wanted = wanted if wanted > least else least
+        split[PENALTY, n] = wanted if wanted < most else most
 
 
-@in_place
-def set_penalties(work: Workspace, keep: float) -> None:
-    bounds, pull, splits = work.bounds, work.pull, work.splits
-    mass, step, bend = mean_mass(pull), bounds[MAX_STEP], bounds[MAX_BEND]
-    _set_penalty(splits[STEP], PENALTY_GAINS[STEP], mass / step, step, keep, mass)
+@twin_of(splits.set_penalties)
+def set_penalties(work: Workspace, kept: float) -> None:
+    splits, step, bend = work.splits, work.limits.max_step, work.limits.max_bend
+    weight = mean_weight(work.pull)
+    most = ADMM.most_penalty * weight
+    _set_penalty(splits[STEP], ADMM.step_penalty, weight / step, step, kept, most)
     if bend > 0.0:
-        _set_penalty(splits[BEND], PENALTY_GAINS[BEND], mass / (step * bend), bend, keep, mass)
-        if bounds[PINNED]:
-            force = math.hypot(splits[STEP, FORCE, 0], splits[STEP, FORCE + 1, 0])
-            first = splits[BEND, PENALTY, 1] + PENALTY_GAINS[BEND][2] * force / bend
-            splits[STEP, PENALTY, 0] = max(splits[STEP, PENALTY, 0], first)
+        _set_penalty(splits[BEND], ADMM.bend_penalty, weight / (step * bend), bend, kept, most)
+    if bend > 0.0 and work.limits.pinned:
+        dual = math.hypot(splits[STEP, DUAL, 0], splits[STEP, DUAL + 1, 0])
+        first = splits[BEND, PENALTY, 1] + ADMM.bend_penalty.own * dual / bend
+        splits[STEP, PENALTY, 0] = max(splits[STEP, PENALTY, 0], first)
     if len(splits) > PLACE:
-        _set_penalty(splits[PLACE], PENALTY_GAINS[PLACE], mass, step, keep, mass)
+        _set_penalty(splits[PLACE], ADMM.place_penalty, weight, step, kept, most)
 
 
-@inlined
+@in_order
 def _work_done(splits: Array, limit: int, axis: int, n: int, value: float) -> float:
-    return splits[limit, FORCE + axis, n] * (value - splits[limit, COPY + axis, n])  # type: ignore[no-any-return]
+    return splits[limit, DUAL + axis, n] * (value - splits[limit, COPY + axis, n])  # type: ignore[no-any-return]
 
 
-@in_place
+@twin_of(splits.unearned_gain)
 def unearned_gain(work: Workspace) -> float:
-    path, splits, total = work.probe, work.splits, 0.0
+    path, splits, total = work.lookahead, work.splits, 0.0
     last = path.shape[1] - 1
     for axis in range(2):
         closing = path[axis, 0] - path[axis, last]
         total += _work_done(splits, STEP, axis, last, closing)
         for n in range(last):
             total += _work_done(splits, STEP, axis, n, path[axis, n + 1] - path[axis, n])
-        if work.bounds[MAX_BEND] > 0.0:
+        if work.limits.max_bend > 0.0:
             total += _work_done(splits, BEND, axis, 0, path[axis, 1] - path[axis, 0] - closing)
             bend = closing - path[axis, last] + path[axis, last - 1]
             total += _work_done(splits, BEND, axis, last, bend)
@@ -145,29 +132,29 @@ def unearned_gain(work: Workspace) -> float:
     return 2.0 * total
 
 
-@in_place
+@kernel
 def _longest(vectors: Array) -> float:
-    """As integers, squares keep their order, NaN comes last, and the loop vectorises."""
+    """As integers, the loop vectorises, and a NaN is not lost."""
     longest = 0
     for n in range(vectors.shape[1]):
         longest = max(longest, bits(abs(vectors[0, n] ** 2 + vectors[1, n] ** 2)))
     return math.sqrt(from_bits(longest))
 
 
-@kernel
+@twin_of(splits.excess)
 def excess(work: Workspace) -> float:
-    bounds, path = work.bounds, work.path
+    limits, path = work.limits, work.path
     steps, bends = np.empty(path.shape), np.empty(path.shape)
     forward_difference(path, steps)
-    worst = _longest(steps) / bounds[TRUE_STEP]
+    worst = _longest(steps) / limits.true_step
     if math.isnan(worst):
         return worst
-    if bounds[TRUE_BEND] < math.inf:
+    if limits.true_bend < math.inf:
         backward_difference(steps, bends)
-        worst = max(worst, _longest(bends) / bounds[TRUE_BEND])
-        if bounds[PINNED]:
-            first = math.hypot(steps[0, 0] - bounds[ENTRY_X], steps[1, 0] - bounds[ENTRY_Y])
-            worst = max(worst, first / bounds[TRUE_BEND])
+        worst = max(worst, _longest(bends) / limits.true_bend)
+        if limits.pinned:
+            first = abs(complex(steps[0, 0], steps[1, 0]) - limits.entry)
+            worst = max(worst, first / limits.true_bend)
     if len(work.splits) > PLACE:
-        worst = max(worst, trespass(path, work.shapes, int(bounds[PINNED])) / bounds[TRUE_DEPTH])
+        worst = max(worst, trespass(path, work.shapes, int(limits.pinned)) / limits.true_depth)
     return worst

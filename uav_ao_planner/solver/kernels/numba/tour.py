@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.numba.elementary import exp, log
-from uav_ao_planner.solver.kernels.numba.jit import in_place, inlined, kernel
+from uav_ao_planner.solver.kernels.numba.jit import kernel, twin_of
+from uav_ao_planner.solver.kernels.numpy import tour
+from uav_ao_planner.solver.kernels.numpy.tour import LONGEST_LEG, SECOND_TRY_STOPS
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
-from uav_ao_planner.solver.kernels.workspace import (
-    LEAST_REACH,
-    LONG_LEG_AVERSION,
-    LONGEST_RUN,
-    MOST_EXTRA_LENGTH,
-)
 
 
-@kernel
+@twin_of(tour.groups_of)
 def groups_of(users: Matrix, most: int) -> Array:
     gaps, groups = np.empty(users.shape[1]), np.empty(users.shape[1], np.int64)
     x = y = 0.0
@@ -34,7 +29,7 @@ def groups_of(users: Matrix, most: int) -> Array:
     return groups
 
 
-@kernel
+@twin_of(tour.distances_between)
 def distances_between(stops: Matrix) -> Array:
     count = stops.shape[1]
     distances = np.empty((count, count))
@@ -69,63 +64,29 @@ def _inserted(lengths: Array, first: int) -> Array:
     return tour[:count]
 
 
-@inlined
-def _wrapped(place: int, count: int) -> Any:
-    return np.uint64(place if place < count else place - count)
-
-
-@in_place
-def _best_move(table: Array, legs: Array) -> tuple[int, int, int]:
-    count = len(legs)
-    best, move = 0, (-1, 0, 0)
-    for kind in range(1 + 2 * max(min(LONGEST_RUN, count - 3), 0)):
-        run = (kind + 1) // 2
-        for i in range(count):
-            freed, near, far = legs[i], _wrapped(i + 1, count), _wrapped(i + run, count)
-            if kind:
-                freed += legs[far] - table[i, far + np.uint64(1)]
-            if kind % 2 == 0:
-                near, far = far, near
-            # The first loop vectorises; the second runs only for a promising row.
-            top = np.int32(-freed)
-            for j in range(count):
-                top = max(top, np.int32(legs[j] - table[near, j] - table[far, j + 1]))
-            if freed + top > best:
-                for j in range(count):
-                    gain = freed + legs[j] - table[near, j] - table[far, j + 1]
-                    if gain > best and (j - i if j >= i else j - i + count) > max(run, 1):
-                        best, move = gain, (kind, i, j)
-    return move
-
-
 @kernel
 def _improve(lengths: Array, tour: Array) -> int:
+    """Make 2-opt moves in place, and return the tour's length."""
     count = len(tour)
-    table, legs = np.empty((count, count + 1), np.int32), np.empty(count, np.int32)
     while True:
-        total = 0
+        best = first = last = total = 0
         for i in range(count):
-            for j in range(count):
-                table[i, j] = lengths[tour[i], tour[j]]
-            table[i, count] = table[i, 0]
-            legs[i] = table[i, i + 1]
-            total += legs[i]
-        kind, i, j = _best_move(table, legs)
-        if kind < 0:
+            a, b = tour[i], tour[(i + 1) % count]
+            total += lengths[a, b]
+            for j in range(i + 2, count):
+                c, d = tour[j], tour[j + 1 if j + 1 < count else 0]
+                gain = lengths[a, b] + lengths[c, d] - lengths[a, c] - lengths[b, d]
+                if gain > best:
+                    best, first, last = gain, i + 1, j
+        if not best:
             return total
-        before, last = tour.copy(), (j - i) % count
-        run = (kind + 1) // 2 if kind else last
-        for place in range(count):
-            source = place
-            if 0 < place <= last - run:
-                source = place + run
-            elif last - run < place <= last:
-                source = place - (last - run) if kind % 2 else last + 1 - place
-            tour[place] = before[_wrapped(source + i, count)]
+        while first < last:
+            tour[first], tour[last] = tour[last], tour[first]
+            first, last = first + 1, last - 1
 
 
 @kernel
-def _costs(distances: Array, rank: Array, power: float) -> Array:
+def _costs(distances: Array, rank: Array, exponent: float) -> Array:
     count, longest = len(distances), 1e-300
     for i in range(count):
         for j in range(count):
@@ -135,11 +96,13 @@ def _costs(distances: Array, rank: Array, power: float) -> Array:
         for j in range(count):
             row[j] = distances[rank[i], rank[j]]
         for j in range(count):
-            costs[i, j] = np.int32(exp(1.25 * power * log(row[j] / longest + 1e-30)) * 1e6 + 1.5)
+            costs[i, j] = np.int32(
+                exp(exponent * log(row[j] / longest + 1e-30)) * LONGEST_LEG + 1.5
+            )
     return costs
 
 
-@in_place
+@kernel
 def _least(first: Array, second: Array, sign: int) -> int:
     """Return where sign * (first + second) is least."""
     place = 0
@@ -150,7 +113,7 @@ def _least(first: Array, second: Array, sign: int) -> int:
 
 
 @kernel
-def _shortest_tour(costs: Array, tries: int) -> Array:
+def _shortest_tour(costs: Array) -> Array:
     count, lengths = len(costs), costs.copy()
     onward = np.empty(count, np.int32)
     for stop in range(count):
@@ -161,6 +124,7 @@ def _shortest_tour(costs: Array, tries: int) -> Array:
             for j in range(count):
                 lengths[i, j] = min(lengths[i, j], np.int32(via + onward[j]))
     shortest, best = 1 << 62, np.empty(0, np.int64)
+    tries = 2 if count >= SECOND_TRY_STOPS else 1
     for attempt in range(tries):
         tour = _inserted(lengths, attempt * count // tries)
         length = _improve(lengths, tour)
@@ -178,8 +142,10 @@ def _shortest_tour(costs: Array, tries: int) -> Array:
     return order[:size]
 
 
-@kernel
-def tours(distances: Matrix, shares: Vector, pinned: bool, lap: float) -> tuple[Array, Array]:
+@twin_of(tour.short_tour)
+def short_tour(
+    distances: Matrix, shares: Vector, pinned: bool, exponent: float
+) -> tuple[Array, float]:
     count = len(shares)
     centrality, rank = np.empty(count), np.empty(count, np.int64)
     for i in range(count):
@@ -190,18 +156,9 @@ def tours(distances: Matrix, shares: Vector, pinned: bool, lap: float) -> tuple[
         while place and centrality[rank[place - 1]] > centrality[i]:
             rank[place], place = rank[place - 1], place - 1
         rank[place] = i
-    short, other, shortest = rank[:0], rank[:0], 0.0
-    for second in range(2):
-        costs = _costs(distances, rank, LONG_LEG_AVERSION if second else 1.0)
-        found, length = _shortest_tour(costs, 1 if second or count < 8 else 2), 0.0
-        for i in range(len(found)):
-            found[i] = rank[found[i]]
-        for i in range(len(found)):
-            length += distances[found[i - 1], found[i]]
-        if not second:
-            short, shortest = found, length
-        elif 1e-9 * shortest < abs(length - shortest) < MOST_EXTRA_LENGTH * shortest:
-            other = found
-        if not lap > LEAST_REACH * length:
-            break
-    return short, other
+    order, length = _shortest_tour(_costs(distances, rank, exponent)), 0.0
+    for i in range(len(order)):
+        order[i] = rank[order[i]]
+    for i in range(len(order)):
+        length += distances[order[i - 1], order[i]]
+    return order, length

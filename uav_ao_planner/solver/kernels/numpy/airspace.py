@@ -15,7 +15,7 @@ from uav_ao_planner.model.airspace.edges import Edges, to_points, unit
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.shapes import LENGTH, NOOK_AT_END, NOOK_AT_START, RADIUS, Shapes
 
-_SCREENING_ROUNDS = 4
+_SCREENING_ROUNDS = 4  # few legs have more walls than this; for those, all that are left are kept
 _NO_PAIRS = np.empty((2, 0), int)
 
 

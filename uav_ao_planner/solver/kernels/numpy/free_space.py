@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from uav_ao_planner.solver.kernels.types import Matrix
-from uav_ao_planner.solver.kernels.workspace import MASS, MOMENT
+from uav_ao_planner.solver.kernels.workspace import WEIGHT, WEIGHTED_TARGET
 
 
 def free_space_costs(users: Matrix, path: Matrix, costs: Matrix) -> None:
@@ -22,8 +22,8 @@ def free_space_costs(users: Matrix, path: Matrix, costs: Matrix) -> None:
     costs *= users[3, :, None]
 
 
-def free_space_pull(users: Matrix, marginals: Matrix, slopes: Matrix, pull: Matrix) -> None:
+def users_pull(users: Matrix, marginals: Matrix, slopes: Matrix, pull: Matrix) -> None:
     """Write how the users pull on each slot. `slopes` are a radial channel's, or else empty."""
-    masses = marginals * slopes if slopes.size else marginals
-    np.matmul(users[3], masses, out=pull[MASS])
-    np.matmul(users[:2] * users[3], masses, out=pull[MOMENT:])
+    weights = marginals * slopes if slopes.size else marginals
+    np.matmul(users[3], weights, out=pull[WEIGHT])
+    np.matmul(users[:2] * users[3], weights, out=pull[WEIGHTED_TARGET:])

@@ -1,7 +1,6 @@
 """Water-filling to equal weighted rates, and the schedule that any water levels stand for.
 
-Power is scaled so that SNR = power / cost; `costs` is (K, N). A rate is ln(1 + SNR) summed over
-the slots. A slot is wet for a user who gets power in it.
+`costs` is (K, N). `water.py` gives the units.
 """
 
 from __future__ import annotations
@@ -11,10 +10,10 @@ import math
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.solver.kernels.types import Matrix
-from uav_ao_planner.solver.kernels.workspace import (
-    Water,
-)
+from uav_ao_planner.model.curve import best_outlay, nats_at
+from uav_ao_planner.solver.kernels.tuning import FIT
+from uav_ao_planner.solver.kernels.types import Matrix, Vector
+from uav_ao_planner.solver.kernels.water import POWER_SCALE, Water
 
 
 def least_costs(costs: Matrix) -> Array:
@@ -22,18 +21,19 @@ def least_costs(costs: Matrix) -> Array:
     return costs.min(axis=1)
 
 
-def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
+def water_fill(
+    costs: Matrix, weights: Vector, levels: Vector, budget: float, tolerance: float
+) -> float:
     """Improve the levels until they spend the budget on equal rates; return rate / weight.
 
     With the wet slots fixed, each level is closed-form in the common rate, which Newton's method
     finds. The wet slots are then found again, until they stand still or no user's rate was off by
-    more than `tolerance`. The error left is of second order in that. There is no cap, and the
-    band is equal.
+    more than `tolerance`. The error left is of second order in that. This is the paper's power
+    step: it needs Shannon's curve, an equal band and no cap.
     """
-    weights, levels, budget = water.weights, water.levels, water.budget
     log_costs = np.log(costs)
     counts, rate = np.full_like(levels, -1.0), 0.0
-    for _ in range(100):
+    for _ in range(FIT.most_closed_form_steps):
         wet = (costs < levels[:, None]).astype(float)
         found = wet.sum(axis=1)
         if (found == counts).all():
@@ -46,14 +46,14 @@ def water_fill(costs: Matrix, water: Water, tolerance: float) -> float:
         rates = counts * np.log(levels) - logs
         rate = float((levels @ (rates - counts) + volume) / (levels @ weights))
         growth, base = weights / counts, logs / counts
-        for _ in range(100):
+        for _ in range(FIT.most_closed_form_steps):
             depths = growth * rate + base
             top = depths.max()
             shares = np.exp(depths - top)
             held = float(shares @ counts)
             step = (top + math.log(held / volume)) * held / float(shares @ weights)
             rate -= step
-            if abs(step) < 1e-5 * abs(rate):
+            if abs(step) < FIT.closed_form_precision * abs(rate):
                 break
         np.exp(growth * rate + base, out=levels)
         if np.abs(rates / weights - rate).max() < tolerance * rate:
@@ -66,24 +66,20 @@ def to_marginals(costs: Matrix, water: Water, rate: float) -> None:
 
     It is the SNR (the paper's beta) times the slot's price and the user's share of the band.
     """
-    snr = np.divide(water.levels[:, None], costs, out=costs)
-    snr -= water.prices
-    np.maximum(snr, 0.0, out=snr)
-    snr *= 1.0 / (rate * (water.weights @ water.levels))
+    np.divide(best_outlay(water.levels[:, None], costs * water.prices), costs, out=costs)
+    costs *= 1.0 / (rate * water.memory[POWER_SCALE] * (water.weights @ water.levels))
     if water.shares.size:
-        snr *= water.shares
+        costs *= water.shares
 
 
 def schedule(
-    costs: Matrix, water: Water, budget: float, peak: float, unit_w: float, unit_bps: float
+    costs: Matrix, water: Water, unit_w: float, unit_bps: float
 ) -> tuple[Array, Array, float]:
     """Return watts (N, K) within the budget and the peak, their rates (K,), and the objective."""
-    depth = water.levels[:, None] / water.prices
-    depth -= costs
-    np.maximum(depth, 0.0, out=depth)
+    depth = best_outlay(water.levels[:, None] / water.prices, costs)
     shares = water.shares if water.shares.size else 1.0
     output = (depth * shares).sum(axis=0) + 1e-300
-    depth *= np.minimum(output * (budget / output.sum()), peak) / output
-    rates_bps = (np.log1p(depth / costs) * shares).sum(axis=1) * unit_bps
+    depth *= np.minimum(output * (water.budget / output.sum()), water.peak) / output
+    rates_bps = (nats_at(depth / costs) * shares).sum(axis=1) * unit_bps
     power_w = np.multiply((depth * shares).T, unit_w, order="C")
     return power_w, rates_bps, float((rates_bps / water.weights).min())

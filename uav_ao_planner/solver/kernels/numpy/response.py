@@ -1,7 +1,7 @@
-"""What given water levels buy under a peak cap or in a shared band. Units as in `power`.
+"""What given water levels buy under a peak cap or in a shared band.
 
-A slot's worth to a user is level * rate - price * power, at the best power. An equal band gives
-every user its worth. A shared one goes to those with most: by a soft maximum, so that ties split.
+A slot's value to a user is level * rate - price * power, at the best power. An equal band gives
+every user its value. A shared one goes to those with most: by a soft maximum, so that ties split.
 """
 
 from __future__ import annotations
@@ -9,22 +9,19 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from uav_ao_planner.model.curve import best_response
+from uav_ao_planner.solver.kernels.tuning import CROWD, NEWTON
 from uav_ao_planner.solver.kernels.types import Block, Matrix, Vector
-from uav_ao_planner.solver.kernels.workspace import (
-    CONTEST,
+from uav_ao_planner.solver.kernels.water import (
     CURVATURE,
-    FAINT_RATE,
-    FAINTEST_LOG_SHARE,
     LEVEL,
-    RATES,
-    TRUSTED_BRACKET,
-    WETNESS,
+    RATE,
+    SHARE_CURVATURE,
+    WET_LEVEL,
     Response,
+    Totals,
     Water,
 )
-
-# With more, it pays to leave out the slots that nobody competes for.
-_FEW_USERS = 30
 
 
 def tables_of(costs: Matrix, water: Water) -> Matrix:
@@ -33,70 +30,81 @@ def tables_of(costs: Matrix, water: Water) -> Matrix:
 
 
 def respond(
-    costs: Matrix, logs: Matrix, water: Water, heat: float, tolerance: float, found: Response
-) -> tuple[float, float, float, float]:
-    """Set the prices and shares, and fill `found`.
+    costs: Matrix, logs: Matrix, water: Water, temperature: float, gap: float, found: Response
+) -> Totals:
+    """Set the prices and shares, and fill `found`. The temperature is 0 with an equal band.
 
-    `heat` is the soft maximum's temperature, and 0 with an equal band. Each price is raised
-    until its slot keeps the peak within `tolerance`, from where the last response says that it
-    should now be. Returns the summed worth, the power spent, and the least and the mean price of
-    the slots in use.
+    Each price is raised until its slot keeps the peak to within a share of `gap`.
     """
-    _, levels, prices, shares, budget, peak = water
-    capped, column = peak < budget, levels[:, None]
-    slots, log_levels = len(prices), np.log(column)
-    if capped and found.users[LEVEL, 0]:
-        moves = np.log(levels / found.users[LEVEL])
-        follow = (moves @ found.rivalry[:, -slots:] * found.give).clip(moves.min(), moves.max())
-        np.maximum(prices * np.exp(follow), 1.0, out=prices)
-    bracket = np.zeros((2, 3, slots))
+    levels, prices, capped = water.levels[:, None], water.prices, water.peak < water.budget
+    log_levels, bracket = np.log(levels), np.zeros((2, 3, len(prices)))
     bracket[1, 0] = 1.0 + 1e-9
-    for _ in range(60):
-        rates = np.maximum(log_levels - (logs + np.log(prices) if capped else logs), 0.0)
-        income = rates * column
-        outlay = np.maximum(column - (prices * costs if capped else costs), 0.0)
-        worth, wet = np.maximum(income - outlay, 0.0), np.sign(rates) * column
-        if (faint := (rates < FAINT_RATE) & (rates > 0.0)).any():
-            np.copyto(worth, income * rates * (0.5 - rates * (1 / 6 - rates / 24)), where=faint)
-        if heat:
-            top = worth.max(axis=0)
-            behind = np.maximum((worth - top) * (1.0 / heat), FAINTEST_LOG_SHARE)
-            held = np.exp(behind) * (behind > FAINTEST_LOG_SHARE)
-            np.add(top, heat * np.log(total := held.sum(axis=0)), out=found.worth)
-            held = np.divide(held, total, out=shares)
-            wet *= held
-            bill = np.einsum("kn,kn->n", held, outlay)
+    if capped and found.users[LEVEL, 0]:
+        _follow_levels(water, found)
+    for _ in range(NEWTON.most_price_rounds):
+        priced, priced_logs = (prices * costs, logs + np.log(prices)) if capped else (costs, logs)
+        nats, outlays, values = best_response(levels, priced, log_levels - priced_logs)
+        wet_levels = np.sign(nats) * levels
+        if temperature:
+            _share_out(values, temperature, water.shares, found.values)
+            wet_levels *= water.shares
+            bills = np.einsum("kn,kn->n", water.shares, outlays)
         else:
-            found.worth[:], bill = worth.sum(axis=0), outlay.sum(axis=0)
+            found.values[:], bills = values.sum(axis=0), outlays.sum(axis=0)
         if not capped:
+            _record(water, nats, wet_levels, temperature, found)
+            return Totals(found.values.sum(), bills.sum(), 1.0, 1.0)
+        slopes = wet_levels.sum(axis=0) + 1e-300
+        if temperature:  # a slot's power also changes as it changes hands
+            outlays -= bills
+            swings = water.shares * outlays * (1.0 / temperature)
+            slopes += np.einsum("kn,kn->n", swings, outlays)
+        if not _reprice(water, gap, found.values, bills, slopes, bracket):
             break
-        slope = wet.sum(axis=0) + 1e-300
-        if heat:
-            outlay -= bill
-            spread = held * outlay * (1.0 / heat)
-            slope += np.einsum("kn,kn->n", spread, outlay)
-        if not _reprice(water, tolerance, found.worth, bill, slope, bracket):
-            break
-    found.users[WETNESS] = found.users[CURVATURE] = wet.sum(axis=1)
-    found.users[LEVEL] = levels
-    if heat:
-        won = np.multiply(held, income * heat**-0.5, out=found.rivalry[:, :slots])
-        gross = np.einsum("kn,kn->k", won, income) * heat**-0.5
-        found.users[RATES] = np.einsum("kn,kn->k", held, rates)
-        found.users[CURVATURE] += gross
-        found.users[CONTEST] = gross - np.einsum("kn,kn->k", won, won)
-    else:
-        found.users[RATES], found.users[CONTEST] = rates.sum(axis=1), 0.0
-    if not capped:
-        return found.worth.sum(), bill.sum(), 1.0, 1.0
-    np.divide(prices > 1.0, np.sqrt(slope), out=found.give)
-    np.multiply(wet + spread * income if heat else wet, found.give, out=found.rivalry[:, -slots:])
-    rent, paid = (prices - 1.0).sum() * peak, prices[bill > 0.0] if bill.any() else np.ones(1)
-    return found.worth.sum() + rent, bill.sum() - rent, paid.min(), paid.sum() / len(paid)
+    _record(water, nats, wet_levels, temperature, found)
+    np.divide(prices > 1.0, np.sqrt(slopes), out=found.price_slopes)
+    demands = wet_levels + swings * nats * levels if temperature else wet_levels
+    np.multiply(demands, found.price_slopes, out=found.coupling[:, -len(prices) :])
+    rent, paid = (prices - 1.0).sum() * water.peak, prices[bills > 0] if bills.any() else np.ones(1)
+    return Totals(found.values.sum() + rent, bills.sum() - rent, paid.min(), paid.sum() / len(paid))
+
+
+def _follow_levels(water: Water, found: Response) -> None:
+    """Move the prices as the last response says that they follow the levels."""
+    moves, prices = np.log(water.levels / found.users[LEVEL]), water.prices
+    follow = moves @ found.coupling[:, -len(prices) :] * found.price_slopes
+    np.maximum(prices * np.exp(follow.clip(moves.min(), moves.max())), 1.0, out=prices)
+
+
+def _share_out(values: Matrix, temperature: float, shares: Matrix, best: Vector) -> None:
+    """Write each slot's soft maximum of the users' values, and the shares that it gives."""
+    top = values.max(axis=0)
+    behind = np.maximum((values - top) * (1.0 / temperature), NEWTON.faintest_log_share)
+    held = np.exp(behind) * (behind > NEWTON.faintest_log_share)
+    np.add(top, temperature * np.log(total := held.sum(axis=0)), out=best)
+    np.divide(held, total, out=shares)
+
+
+def _record(
+    water: Water, nats: Matrix, wet_levels: Matrix, temperature: float, found: Response
+) -> None:
+    """Write `found.users`, and a shared band's columns of the coupling."""
+    users = found.users
+    users[WET_LEVEL] = users[CURVATURE] = wet_levels.sum(axis=1)
+    users[LEVEL] = water.levels
+    if not temperature:
+        users[RATE] = nats.sum(axis=1)
+        return
+    incomes = nats * (water.levels * temperature**-0.5)[:, None]
+    won = np.multiply(water.shares, incomes, out=found.coupling[:, : nats.shape[1]])
+    gross = np.einsum("kn,kn->k", won, incomes)
+    users[RATE] = np.einsum("kn,kn->k", water.shares, nats)
+    users[CURVATURE] += gross
+    users[SHARE_CURVATURE] = gross - np.einsum("kn,kn->k", won, won)
 
 
 def _reprice(
-    water: Water, tolerance: float, worth: Vector, bill: Vector, slope: Vector, bracket: Block
+    water: Water, tolerance: float, value: Vector, bill: Vector, slope: Vector, bracket: Block
 ) -> bool:
     """Move each price that is off, and return whether any was.
 
@@ -112,12 +120,14 @@ def _reprice(
         return False
     (low, _, _), (high, _, _) = below, above = bracket
     off &= (high - low > 1e-14 * heights) & (size > 1e-14 * heights * slope)
-    here = np.array([heights, worth + bill, bill * heights])
+    here = np.array([heights, value + bill, bill * heights])
     np.copyto(below, here, where=over < 0.0)
     np.copyto(above, here, where=over > 0.0)
     better = np.minimum(heights - over / np.maximum(slope, size + 1e-300), 1.0)
     leaps = (
-        (low > 0.0) & (high <= 1.0) & (np.abs(better - heights) > TRUSTED_BRACKET * (high - low))
+        (low > 0.0)
+        & (high <= 1.0)
+        & (np.abs(better - heights) > NEWTON.trusted_bracket * (high - low))
     )
     np.divide(above[2] - below[2], above[1] - below[1] + 1e-300, out=better, where=leaps)
     better = np.where((low < better) & (better < high), better, 0.5 * (low + high))
@@ -125,16 +135,16 @@ def _reprice(
     return bool(off.any())
 
 
-def newton_step(diagonal: Vector, rivalry: Matrix, tables: Matrix, gradient: Vector) -> Vector:
-    """Solve with diagonal - rivalry rivalry^T, in whichever of its two sizes is smaller."""
-    if len(rivalry) > _FEW_USERS:
-        rivalry = rivalry[:, rivalry.any(axis=0)]
-    if not rivalry.size:
+def newton_step(diagonal: Vector, coupling: Matrix, tables: Matrix, gradient: Vector) -> Vector:
+    """Solve with diagonal - coupling coupling^T, in whichever of its two sizes is smaller."""
+    if len(coupling) >= CROWD.fewest_users:  # it pays to leave out slots that nobody competes for
+        coupling = coupling[:, coupling.any(axis=0)]
+    if not coupling.size:
         return gradient / diagonal
-    if rivalry.shape[0] <= rivalry.shape[1]:
-        return dposv(np.diag(diagonal) - rivalry @ rivalry.T, gradient)[1]
-    scaled = rivalry / diagonal[:, None]
-    inner = dposv(np.eye(rivalry.shape[1]) - rivalry.T @ scaled, gradient @ scaled)[1]
+    if coupling.shape[0] <= coupling.shape[1]:
+        return dposv(np.diag(diagonal) - coupling @ coupling.T, gradient)[1]
+    scaled = coupling / diagonal[:, None]
+    inner = dposv(np.eye(coupling.shape[1]) - coupling.T @ scaled, gradient @ scaled)[1]
     return gradient / diagonal + scaled @ inner
 
 
@@ -142,11 +152,11 @@ def entry_rise(costs: Matrix, water: Water, found: Response, k: int) -> float:
     """Return about the log of the factor on a user's level at which it first gets a slot."""
     priced = costs[k] * water.prices
     if water.shares.size:
-        rival = np.maximum(found.worth, 0.0) / priced
+        rival = np.maximum(found.values, 0.0) / priced
         priced = priced * (1.0 + np.sqrt(2.0 * rival) + rival / (3.0 + np.log1p(rival)))
     return float(np.log(priced.min() / water.levels[k]))
 
 
-def typical_worth(worth: Vector) -> float:
-    """Return the mean of the slots' worths, each weighted by itself."""
-    return float((worth @ worth + 1e-300) / (worth.sum() + 1e-300))
+def typical_value(value: Vector) -> float:
+    """Return the mean of the slots' values, each weighted by itself."""
+    return float((value @ value + 1e-300) / (value.sum() + 1e-300))

@@ -1,4 +1,4 @@
-"""A short closed tour: farthest insertion, then 2-opt and Or-opt moves."""
+"""A short closed tour: farthest insertion, then 2-opt moves."""
 
 from __future__ import annotations
 
@@ -6,12 +6,11 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.types import Matrix, Vector
-from uav_ao_planner.solver.kernels.workspace import (
-    LEAST_REACH,
-    LONG_LEG_AVERSION,
-    LONGEST_RUN,
-    MOST_EXTRA_LENGTH,
-)
+
+# Costs are whole numbers up to this, so that both code paths break ties alike.
+LONGEST_LEG = 1e6
+# From this many stops on, 2-opt often ends in a poor tour, so it is tried from a second one.
+SECOND_TRY_STOPS = 8
 
 
 def groups_of(users: Matrix, most: int) -> Array:
@@ -30,38 +29,31 @@ def distances_between(stops: Matrix) -> Array:
     return np.asarray(np.sqrt(apart[0] ** 2 + apart[1] ** 2))
 
 
-def tours(distances: Matrix, shares: Vector, pinned: bool, lap: float) -> tuple[Array, Array]:
-    """Return two visiting orders: the short tour and one that shuns long legs, which may be empty.
-
-    With a `lap` long enough to reach most stops, doubling back can beat crossing empty ground.
-    """
+def short_tour(
+    distances: Matrix, shares: Vector, pinned: bool, exponent: float
+) -> tuple[Array, float]:
+    """Return a visiting order, from stop 0 if it is `pinned`, and its length."""
     # Ranking the stops by how central they are makes a tour the same in any order of the users.
     centrality = -distances.dot(shares)
     if pinned:
         centrality[0] = -np.inf
     rank = centrality.argsort(kind="stable")
-    ranked = distances.take(rank, 0).take(rank, 1)
-    short = _shortest_tour(ranked, 1 if len(rank) < 8 else 2)
-    length, other = ranked[short, np.roll(short, -1)].sum(), short[:0]
-    if lap > LEAST_REACH * length:
-        found = _shortest_tour(ranked**LONG_LEG_AVERSION, 1)
-        extra = abs(ranked[found, np.roll(found, -1)].sum() - length)
-        other = found if 1e-9 * length < extra < MOST_EXTRA_LENGTH * length else other
-    return rank.take(short), rank.take(other)
+    order = rank.take(_shortest_tour(distances.take(rank, 0).take(rank, 1), exponent))
+    return order, float(distances[order, np.roll(order, -1)].sum())
 
 
-def _shortest_tour(distances: Matrix, tries: int) -> Array:
-    """Return the best visiting order of `tries`, from stop 0, for (W, W) distances.
+def _shortest_tour(distances: Matrix, exponent: float) -> Array:
+    """Return a visiting order from stop 0, for (W, W) distances.
 
-    Time far from every user is wasted, so a long leg costs more than short ones of the same sum.
-    Where going by way of other stops is cheaper than the direct leg, those stops come up again.
+    A leg costs its length to the `exponent`. Where going by way of other stops is then cheaper than
+    the direct leg, those stops come up again.
     """
-    # Whole numbers, so that both code paths break ties alike.
     shares = distances / (distances.max() + 1e-300)
-    costs = (shares * np.sqrt(np.sqrt(shares)) * 1e6 + 1.5).astype(np.int32)
+    costs = (shares**exponent * LONGEST_LEG + 1.5).astype(np.int32)
     count, lengths = len(costs), costs.copy()
     for stop in range(count):
         np.minimum(lengths, lengths[:, stop, None] + lengths[stop], out=lengths)
+    tries = 2 if count >= SECOND_TRY_STOPS else 1
     tours = [_improved(lengths, _inserted(lengths, i * count // tries)) for i in range(tries)]
     best = min(
         (tour.tolist() for tour in tours),
@@ -92,29 +84,13 @@ def _inserted(lengths: Array, first: int) -> Array:
 
 
 def _improved(lengths: Array, tour: Array) -> Array:
-    """Make the best move until none helps. A move is a kind, a first leg i and a second leg j."""
-    count = len(tour)
-    index = np.arange(count + LONGEST_RUN + 1) % count
-    apart = (index[:count] - index[:count, None]) % count
-    runs = range(1, min(LONGEST_RUN, count - 3) + 1)
-    allowed = np.array([apart > 1] + [apart > run for run in runs for _ in range(2)])
-    gains = np.empty(allowed.shape, np.int32)
+    """Reverse the stretch that gains most, until none gains."""
     while True:
-        ring = tour[index]
-        table = lengths.take(ring, axis=0).take(ring[: count + 1], axis=1)
-        to_start, to_end, legs = table[:, :-1], table[:, 1:], table.diagonal(1)[index]
-        freed = legs[:count, None] + legs[:count]
-        forwards, backwards = freed - to_start[1 : count + 1], freed - to_end[1 : count + 1]
-        gains[0] = backwards - to_start[:count]
-        for run in runs:
-            closing = legs[run : run + count] - table[index[:count], index[run + 1 :][:count]]
-            gains[2 * run - 1] = forwards - to_end[run : run + count] + closing[:, None]
-            gains[2 * run] = backwards - to_start[run : run + count] + closing[:, None]
-        gains *= allowed
-        kind, i, j = map(int, np.unravel_index(gains.argmax(), gains.shape))
-        if gains[kind, i, j] <= 0:
+        ring = np.append(tour, tour[0])
+        table = lengths.take(ring, axis=0).take(ring, axis=1)
+        legs = table.diagonal(1)
+        gains = np.triu(legs[:, None] + legs - table[:-1, :-1] - table[1:, 1:], 2)
+        first, last = divmod(int(gains.argmax()), len(tour))
+        if gains[first, last] <= 0:
             return tour
-        tour, run, last = np.roll(tour, -i), (kind + 1) // 2, apart[i, j] + 1
-        moved = tour[1 : run + 1] if kind else tour[1:last]
-        between = tour[run + 1 : last] if kind else tour[:0]
-        tour[1:last] = np.concatenate([between, moved if kind % 2 else moved[::-1]])
+        tour[first + 1 : last + 1] = tour[last:first:-1]

@@ -1,4 +1,4 @@
-"""The trajectory step: ADMM on sum a[n] |q[n] - centre[n]|^2 under the vehicle's limits."""
+"""The trajectory step: ADMM on sum weight[n] |q[n] - target[n]|^2 under the vehicle's limits."""
 
 from __future__ import annotations
 
@@ -7,35 +7,77 @@ import numpy as np
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.first_step import nearest_first_step
 from uav_ao_planner.solver.kernels.numpy import banded
-from uav_ao_planner.solver.kernels.numpy.airspace import move_inside, walls_along
+from uav_ao_planner.solver.kernels.numpy.airspace import Walls, move_inside, walls_along
 from uav_ao_planner.solver.kernels.numpy.splits import in_use, neighbours, quantities, set_penalties
+from uav_ao_planner.solver.kernels.tuning import ADMM
 from uav_ao_planner.solver.kernels.workspace import (
     BEND,
     COPY,
-    ENTRY_X,
-    ENTRY_Y,
-    FORCE,
-    MASS,
-    MAX_BEND,
-    MAX_STEP,
-    MOMENT,
+    DUAL,
     PENALTY,
-    PIN_STIFFNESS,
-    PINNED,
     PLACE,
-    RELAXATION,
-    START_X,
-    START_Y,
     STEP,
+    WEIGHT,
+    WEIGHTED_TARGET,
+    PathLimits,
     Workspace,
 )
 
 
+def add_proximal_term(work: Workspace, weight: float) -> None:
+    """Tie each slot to the lookahead, so that the next step is `weight` times shorter."""
+    work.pull[WEIGHTED_TARGET:] += (weight - 1.0) * work.pull[WEIGHT] * work.lookahead
+    work.pull[WEIGHT] *= weight
+
+
+def advance(work: Workspace, penalty_kept: float, sweeps: int, momentum: float) -> float:
+    """Take one trajectory step, and put `lookahead` ahead of it for the next power step.
+
+    `pull` was found at `lookahead`. Returns the share of the rate that the step is expected to
+    gain; or NaN, with nothing moved, if there is no pull to go by.
+    """
+    if not 0.0 < work.pull[WEIGHT].sum() < np.inf:
+        return np.nan
+    path, lookahead, earlier = work.path, work.lookahead, work.path.copy()
+    set_penalties(work, penalty_kept)
+    _admm(work, sweeps)
+    lookahead -= path
+    gain = float(np.vdot(lookahead * work.pull[WEIGHT], lookahead))
+    np.add(path, momentum * (path - earlier), out=lookahead)
+    return gain
+
+
+def _admm(work: Workspace, sweeps: int) -> None:
+    """Factorise once and sweep, updating `path` and `splits` in place."""
+    limits, shapes, path, _, pull, splits, _ = work
+    bent, walled = limits.max_bend > 0.0, len(splits) > PLACE
+    walls = walls_along(splits[PLACE], shapes, shapes.reach) if walled else None
+    band, targets = _assemble(pull, splits, bent, walled), pull[WEIGHTED_TARGET:].copy()
+    if limits.pinned:
+        pin = ADMM.pin_stiffness * band[0, 0]
+        band[0, 0] += pin
+        targets[:, 0] += pin * limits.start.real, pin * limits.start.imag
+    solve = banded.factorise(band, tridiagonal=not bent)
+    used = splits[in_use(work)]
+    penalty, copy = used[:, PENALTY:].repeat(2, axis=1), used[:, COPY:DUAL].copy()
+    # The scaled dual is kept as this sum with the copy, which is what each sweep projects.
+    unprojected = used[:, DUAL:PENALTY] / penalty + copy
+    radii = np.array([limits.max_step, limits.max_bend][: 1 + bent])[:, None]
+    value = np.empty_like(copy)
+    for _ in range(sweeps):
+        demand = (copy + copy - unprojected) * penalty
+        path[:] = solve(_right_side(targets, demand, bent, walled))
+        unprojected += ADMM.relaxation * (quantities(path, bent, walled, value) - copy)
+        _project(unprojected, radii, limits, walls, copy)
+    used[:, COPY:DUAL], used[:, DUAL:PENALTY] = copy, (unprojected - copy) * penalty
+
+
 def _assemble(pull: Array, splits: Array, bent: bool, walled: bool) -> Array:
+    """Return the band of the primal update's matrix, M + sum of A^T rho A."""
     before, after = neighbours(pull.shape[1])
     step = splits[STEP, PENALTY]
     band = np.zeros(pull.shape)
-    band[0], band[1] = pull[MASS] + step + step[before], -step
+    band[0], band[1] = pull[WEIGHT] + step + step[before], -step
     if bent:
         bend = splits[BEND, PENALTY]
         band[2] = bend[after]
@@ -46,77 +88,33 @@ def _assemble(pull: Array, splits: Array, bent: bool, walled: bool) -> Array:
     return band
 
 
-def _sweep(work: Workspace, count: int) -> None:
-    """Factorise once and run `count` sweeps, updating `path` and `splits` in place."""
-    bounds, shapes, path, _, pull, splits, _ = work
-    bent, pinned = bool(bounds[MAX_BEND] > 0.0), bool(bounds[PINNED])
-    walled = len(splits) > PLACE
-    before, after = neighbours(path.shape[1])
-    walls = walls_along(splits[PLACE], shapes, shapes.reach) if walled else None
-    band, moment = _assemble(pull, splits, bent, walled), pull[MOMENT:].copy()
-    if pinned:
-        pin = PIN_STIFFNESS * band[0, 0]
-        band[0, 0] += pin
-        moment[:, 0] += pin * bounds[START_X : START_Y + 1]
-    solve = banded.factorise(band, tridiagonal=not bent)
-    used = splits[in_use(work)]
-    penalty, copy = used[:, PENALTY:].repeat(2, axis=1), used[:, COPY:FORCE].copy()
-    # Each sweep moves copy + scaled dual, and projects it to find the next copy.
-    target = used[:, FORCE:PENALTY] / penalty + copy
-    value, discs = np.empty_like(target), 1 + bent
-    radius = bounds[:discs, None].repeat(path.shape[1], axis=1)
-    found = path
-    for _ in range(count):
-        demand = copy + copy
-        demand -= target
-        demand *= penalty
-        tension = demand[STEP]
-        if bent:
-            tension += demand[BEND] - demand[BEND].take(after, axis=1)
-        right = tension.take(before, axis=1)
-        right -= tension
-        right += moment
-        if walled:
-            right += demand[-1]
-        found = solve(right)
-        quantities(found, bent, walled, value)
-        value -= copy
-        value *= RELAXATION
-        target += value
-        square = np.square(target[:discs])
-        scale = radius / np.maximum(np.sqrt(square[:, 0] + square[:, 1]), radius)
-        np.multiply(target[:discs], scale[:, None], out=copy[:discs])
-        if bent and pinned:
-            x, y = target[STEP, :, 0].tolist()
-            limits = bounds[[MAX_STEP, ENTRY_X, ENTRY_Y, MAX_BEND]].tolist()
-            copy[STEP, :, 0] = nearest_first_step(x, y, *limits)
-        if walls is not None:
-            copy[-1] = target[-1]
-            move_inside(walls, copy[-1])
-            if pinned:
-                copy[-1, :, 0] = target[-1, :, 0]
-    path[:] = found
-    used[:, COPY:FORCE], used[:, FORCE:PENALTY] = copy, (target - copy) * penalty
+def _right_side(targets: Array, demand: Array, bent: bool, walled: bool) -> Array:
+    """Return the primal update's right side, given each split's `demand`, rho (z - y)."""
+    before, after = neighbours(targets.shape[1])
+    tension = demand[STEP]
+    if bent:
+        tension += demand[BEND] - demand[BEND].take(after, axis=1)
+    right = tension.take(before, axis=1)
+    right -= tension
+    right += targets
+    if walled:
+        right += demand[-1]
+    return right
 
 
-def add_ballast(work: Workspace, caution: float) -> None:
-    """Tie each slot to the probe, so that the next step is `caution` times shorter, or longer."""
-    work.pull[MOMENT:] += (caution - 1.0) * work.pull[MASS] * work.probe
-    work.pull[MASS] *= caution
-
-
-def advance(work: Workspace, keep: float, count: int, momentum: float) -> float:
-    """Take one trajectory step, and put `probe` ahead of it for the next power step.
-
-    `pull` was found at `probe`. Returns the share of the rate that the step is expected to gain;
-    or NaN, with nothing moved, if there is no pull to go by.
-    """
-    if not 0.0 < work.pull[MASS].sum() < np.inf:
-        return np.nan
-    path, probe, pull, earlier = work.path, work.probe, work.pull, work.path.copy()
-    set_penalties(work, keep)
-    _sweep(work, count)
-    probe -= path
-    gain = float(np.vdot(probe * pull[MASS], probe))
-    np.add(path, momentum * (path - earlier), out=probe)
-    return gain
+def _project(
+    wanted: Array, radii: Array, limits: PathLimits, walls: Walls | None, copy: Array
+) -> None:
+    """Write the nearest copies that keep the limits."""
+    discs = len(radii)
+    square = np.square(wanted[:discs])
+    scale = radii / np.maximum(np.sqrt(square[:, 0] + square[:, 1]), radii)
+    np.multiply(wanted[:discs], scale[:, None], out=copy[:discs])
+    if limits.max_bend and limits.pinned:
+        first = nearest_first_step(complex(*wanted[STEP, :, 0].tolist()), limits)
+        copy[STEP, :, 0] = first.real, first.imag
+    if walls is not None:
+        copy[-1] = wanted[-1]
+        move_inside(walls, copy[-1])
+        if limits.pinned:
+            copy[-1, :, 0] = wanted[-1, :, 0]

@@ -1,1 +1,0 @@
-"""One path on its way to a local optimum."""
