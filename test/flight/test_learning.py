@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.scenarios import paper
 
-from uav_ao_planner.flight.learning import LinkLearner
+from uav_ao_planner.flight.learning import _TUNING, LinkLearner
 from uav_ao_planner.model.rates import gains
 
 MODEL = paper(users=[[0, 0], [300, 0], [0, 300]])
@@ -14,13 +14,27 @@ TURNS = np.arange(120) * 2 * np.pi / 120
 LAP_M = 190 * np.column_stack([np.cos(TURNS), np.sin(TURNS)])
 
 
+class CountingLearner(LinkLearner):
+    """Counts the readings that were not kept, or came from a radio that is not believed."""
+
+    rejected = 0
+
+    def observe(self, scenario, time_s, position_m, gains_db):
+        credit_db = super().observe(scenario, time_s, position_m, gains_db)
+        for name in gains_db.keys() & scenario.user_ids:
+            user = self._users.get(name)
+            kept = user is not None and user.rows[-1][0] == time_s
+            self.rejected += not kept or user.steadiness < _TUNING.least_steadiness
+        return credit_db
+
+
 def db(scenario, path_m=LAP_M):
     return 10 * np.log10(gains(scenario, path_m))
 
 
 def fly(truth, model=MODEL, spoil=lambda read_db, rng: read_db, heard=3, laps=2, seed=0):
     """Return the learner after some laps, and each second's credit and scenario."""
-    rng, learner, credits, planned = np.random.default_rng(seed), LinkLearner(), [], []
+    rng, learner, credits, planned = np.random.default_rng(seed), CountingLearner(), [], []
     true_db = np.tile(db(truth), (laps, 1))
     for second, read_db in enumerate(spoil(true_db + rng.normal(0, 2, true_db.shape), rng)):
         readings = dict(zip(model.user_ids[:heard], read_db, strict=False)) | {"stranger": -90.0}
@@ -71,11 +85,18 @@ def test_a_radio_that_gives_only_nonsense_counts_as_unheard():
     assert learner.rejected > 100
 
 
-def test_errors_are_reported_before_and_after_the_correction():
+def test_the_models_error_is_reported_and_the_correction_leaves_only_noise():
     assert LinkLearner().error_db is None
-    learner, _, _ = fly(replace(MODEL, gain_at_1m_db=-60), laps=3)
+    readings_db = []
+
+    def recorded(read_db, rng):
+        readings_db.extend(read_db)
+        return read_db
+
+    learner, _, planned = fly(replace(MODEL, gain_at_1m_db=-60), spoil=recorded, laps=3)
     assert learner.error_db == pytest.approx(np.hypot(10, 2), abs=0.4)
-    assert learner.residual_db == pytest.approx(2, abs=0.4)
+    misses_db = [readings_db[t] - db(planned[t - 1])[t % 120] for t in range(300, 360)]
+    assert np.sqrt(np.mean(np.square(misses_db))) == pytest.approx(2, abs=0.4)
 
 
 @pytest.mark.slow

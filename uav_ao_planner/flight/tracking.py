@@ -23,13 +23,32 @@ from uav_ao_planner.model.settings import (
 from uav_ao_planner.model.strays import fix_fault
 
 M_PER_DEGREE = 111_320.0
-_USELESS_FIXES = 3  # in a row, after which the last good one no longer stands
-_MISSED_REPORTS = 2.5  # of a slow tracker, after which its user has left
-_PACE_MEMORY_S = 600.0  # the slowest pace that is learnt
-# A phone at rest slows down unannounced, often to a report in 30 s: so many timeouts cover that.
-_RESTING_TIMEOUTS = 7.0
-_AWAITED_S = 120.0  # how long a second report is expected
-_HEIGHT_STEP_M = 2.0  # a smaller change of height is taken for noise
+
+
+class _TrackingTuning(NamedTuple):
+    """How long a silent user is awaited, and which changes of a fix count."""
+
+    # After so many useless fixes in a row, the last good one no longer stands.
+    useless_fixes: int = 3
+    # A tracker's pace is the longest of so many gaps. One with that many short ones is a stream.
+    pace_gaps: int = 4
+    # A tracker whose pace is over this share of the timeout is slow, and is given its own pace.
+    slow_share: float = 0.8
+    # After so many missed reports of a slow tracker, its user has left.
+    missed_reports: float = 2.5
+    # The slowest pace that is learnt.
+    pace_memory_s: float = 600.0
+    # A phone at rest slows unannounced, often to a report in 30 s: so many timeouts cover that.
+    resting_timeouts: float = 7.0
+    # How long a second report is expected.
+    awaited_s: float = 120.0
+    # A smaller change of height is taken for noise.
+    height_step_m: float = 2.0
+    # A larger step in latitude restarts the filter, as a degree of longitude has another length.
+    rescale_degrees: float = 10.0
+
+
+_TUNING = _TrackingTuning()
 
 
 class Fix(NamedTuple):
@@ -54,7 +73,7 @@ class _User:
     user_id: str
     heard_s: float
     last: Fix
-    gaps_s: deque[float] = field(default_factory=lambda: deque(maxlen=4))
+    gaps_s: deque[float] = field(default_factory=lambda: deque(maxlen=_TUNING.pace_gaps))
     slowest_pace_s: float = 0.0  # the longest gap that came twice in a row, unlike an outage
     stands: bool = False  # past the timeout, on a latched position
     steadied: PositionFilter | None = None
@@ -77,13 +96,13 @@ class _User:
 
     def move(self, fix: Fix, now_s: float) -> None:
         first, second = fix.place
-        other_scale = fix.geographic and abs(first - self.last.place[0]) > 10
+        other_scale = fix.geographic and abs(first - self.last.place[0]) > _TUNING.rescale_degrees
         other_scale |= fix.geographic != self.last.geographic
         if other_scale or self.stands or not self.steadied:
             east = M_PER_DEGREE * max(math.cos(math.radians(first)), 1e-3)
             self.scale = (M_PER_DEGREE, east) if fix.geographic else (1.0, 1.0)
             self.steadied = None
-        elif abs(fix.z_m - self.last.z_m) < _HEIGHT_STEP_M:
+        elif abs(fix.z_m - self.last.z_m) < _TUNING.height_step_m:
             fix = fix._replace(z_m=self.last.z_m)
         place = complex(first * self.scale[0], second * self.scale[1])
         if self.steadied:
@@ -127,7 +146,7 @@ class UserTracker:
         if not (fault := fix_fault(fix.place if fix.geographic else None, fix.variance_m2)):
             return user.move(fix, now_s)
         user.fault, user.useless = fault, user.useless + 1
-        if user.steadied and user.useless < _USELESS_FIXES:
+        if user.steadied and user.useless < _TUNING.useless_fixes:
             raise InputError(fault)
         user.steadied = None
 
@@ -169,18 +188,20 @@ class UserTracker:
         for key, user in list(self._present.items()):
             if (silent_s := now_s - user.heard_s) <= timeout_s:
                 continue
-            slow = user.pace_s > 0.8 * timeout_s
+            slow = user.pace_s > _TUNING.slow_share * timeout_s
             streamed = not slow and len(user.gaps_s) == user.gaps_s.maxlen
             user.stands = (list_latched if key[1] else key[0] in latched) and not streamed
-            wait_s = _MISSED_REPORTS * user.pace_s if slow else timeout_s
+            wait_s = _TUNING.missed_reports * user.pace_s if slow else timeout_s
             if not key[1] and key[0] in offered and user.steadied and user.steadied.at_rest:
-                known_s = _MISSED_REPORTS * user.slowest_pace_s
-                wait_s = max(wait_s, known_s, _RESTING_TIMEOUTS * timeout_s)
+                known_s = _TUNING.missed_reports * user.slowest_pace_s
+                wait_s = max(wait_s, known_s, _TUNING.resting_timeouts * timeout_s)
             if not user.stands and silent_s > wait_s:
                 self._departed[key] = self._present.pop(key)
         while len(self._present) > self.max_users:
             self._present.popitem()
-        recent = [(k, u) for k, u in self._departed.items() if now_s - u.heard_s <= _PACE_MEMORY_S]
+        recent = [
+            (k, u) for k, u in self._departed.items() if now_s - u.heard_s <= _TUNING.pace_memory_s
+        ]
         self._departed = dict(recent[-self.max_users :])
 
     def clear(self) -> None:
@@ -194,7 +215,9 @@ class UserTracker:
 
     def awaited(self, now_s: float) -> list[str]:
         """Return those who timed out after one report, and may only be slow."""
-        recent = (user for user in self._departed.values() if now_s - user.heard_s <= _AWAITED_S)
+        recent = (
+            user for user in self._departed.values() if now_s - user.heard_s <= _TUNING.awaited_s
+        )
         return [user.user_id for user in recent if not user.gaps_s]
 
     def renamed(self) -> list[str]:

@@ -19,16 +19,33 @@ from uav_ao_planner.flight.follow.watch import VehicleWatch
 from uav_ao_planner.flight.route import Route
 from uav_ao_planner.model.arrays import Array
 
-AT_ALTITUDE_M = 2.0
-_FAR_VERTICALLY_M = height.LONG_LEAD_M + 2.0
-_LEFT_BEHIND_M = 10.0
-_SOUNDING_MPS = 0.7  # down to ground that may be there: as fast as an autopilot touches down
-# The planner's defaults. A gentle plan shows no limits, yet we must be able to join it and stop.
-_LEAST_LIMITS = Limits(speed_mps=8.0, accel_mps2=2.0)
-_MAX_STEP_S = 0.1
-_CLOCK_JUMP_S = 5.0
-_JUMP_WARNING_S = 10.0
-_MAX_WAITING_ROUTES = 100
+
+class _FollowerTuning(NamedTuple):
+    """When the follower changes phase or warns, and how it steps the setpoint."""
+
+    # This near the plan's altitude, the climb is over.
+    at_altitude_m: float = 2.0
+    # Further than the setpoint ever leads, so the vehicle is elsewhere and not merely behind.
+    far_vertically_m: float = height.LONG_LEAD_M + 2.0
+    # A vehicle this far from the setpoint is reported.
+    left_behind_m: float = 10.0
+    # Down to ground that may be there: as fast as an autopilot touches down.
+    sounding_mps: float = 0.7
+    # The planner's defaults. A gentle plan shows no limits, yet we must be able to join and stop.
+    least_limits: Limits = Limits(speed_mps=8.0, accel_mps2=2.0)
+    # A plan exceeds a limit only past this factor, so that one right at the limit is not reported.
+    limit_tolerance: float = 1.001
+    # A longer tick is split into steps.
+    max_step_s: float = 0.1
+    # A longer tick is a jump of the clock, which the plan does not try to make up.
+    clock_jump_s: float = 5.0
+    # How long a jump of the odometry is reported.
+    jump_warning_s: float = 10.0
+    # A bound on memory while no route can be taken. The oldest go first.
+    max_waiting_routes: int = 100
+
+
+_TUNING = _FollowerTuning()
 
 
 class FollowerPhase(enum.Enum):
@@ -84,8 +101,8 @@ class Follower:
         self.ground = Ground()
         self._playback = Playback()
         self._watch = VehicleWatch()
-        self._inbox: deque[Route] = deque(maxlen=_MAX_WAITING_ROUTES)
-        self._route_limits = _LEAST_LIMITS
+        self._inbox: deque[Route] = deque(maxlen=_TUNING.max_waiting_routes)
+        self._route_limits = _TUNING.least_limits
         self._command: Command | None = None
         self._altitude_m: float | None = None  # of the newest route
         self._reached_altitude_m = math.inf
@@ -116,9 +133,9 @@ class Follower:
     @property
     def plan_exceeds_limits(self) -> bool:
         """Whether the newest route asks for more than the settings allow."""
-        speed, accel = self.limits
+        speed, accel = (limit * _TUNING.limit_tolerance for limit in self.limits)
         return any(
-            curve.top_speed_mps > speed * 1.001 or curve.top_accel_mps2 > accel * 1.001
+            curve.top_speed_mps > speed or curve.top_accel_mps2 > accel
             for curve in self._playback.queue.curves[-1:]
         )
 
@@ -129,12 +146,12 @@ class Follower:
             found.append("the plan exceeds this node's max_speed_mps or max_accel_mps2, which hold")
         if vehicle and self._altitude_m is not None:
             found += self.ground.concerns(self._altitude_m)
-        if self._since_jump_s < _JUMP_WARNING_S:
+        if self._since_jump_s < _TUNING.jump_warning_s:
             found.append(f"odometry jumped by {self._jump_m:.1f} m")
         if vehicle and command and self.following:
             gap_m = math.dist(vehicle.position_at_m(self._time_s or 0), command.setpoint.position_m)
-            if gap_m > _LEFT_BEHIND_M:
-                found.append(f"the vehicle is over {_LEFT_BEHIND_M:g} m from the setpoint")
+            if gap_m > _TUNING.left_behind_m:
+                found.append(f"the vehicle is over {_TUNING.left_behind_m:g} m from the setpoint")
         return found
 
     def accept(self, route: Route) -> None:
@@ -170,7 +187,7 @@ class Follower:
         if self.phase is FollowerPhase.ADRIFT:
             self._adrift = not self._playback.pick_up(setpoint, before_s, self.limits.accel_mps2)
             self.phase = self._next_phase(setpoint)
-        steps = math.ceil(elapsed_s / _MAX_STEP_S)
+        steps = math.ceil(elapsed_s / _TUNING.max_step_s)
         for left in reversed(range(steps)):
             setpoint = self._step(setpoint, time_s - elapsed_s * left / steps, elapsed_s / steps)
         if self.phase is FollowerPhase.STANDING_BY and self._watch.fresh:
@@ -199,7 +216,7 @@ class Follower:
         elapsed_s = 0.0 if self._time_s is None else time_s - self._time_s
         self._time_s = time_s
         self._since_jump_s += elapsed_s
-        if elapsed_s > _CLOCK_JUMP_S:  # carry on from where the plan's clock was
+        if elapsed_s > _TUNING.clock_jump_s:  # carry on from where the plan's clock was
             self._playback.lag_s += elapsed_s
             self._watch.may_be_elsewhere = True
             elapsed_s = 0.0
@@ -236,15 +253,15 @@ class Follower:
             return FollowerPhase.NO_PLAN
         miss_m = abs((vehicle or setpoint).position_m[2] - self._altitude_m)
         low = vehicle is not None and not self.ground.cleared
-        if miss_m <= AT_ALTITUDE_M and not low:
+        if miss_m <= _TUNING.at_altitude_m and not low:
             self._reached_altitude_m = self._altitude_m
-        elif low or miss_m > _FAR_VERTICALLY_M or self._landing or self.in_control is False:
+        elif low or miss_m > _TUNING.far_vertically_m or self._landing or self.in_control is False:
             self._reached_altitude_m = math.inf
         # One that is not at the altitude has begun its descent, or has never left.
         self._landing = self.sortie_is_over and (
             (self._landing and self.in_control is not False)
             or low
-            or playback.has_settled(setpoint, roughly=miss_m > AT_ALTITUDE_M)
+            or playback.has_settled(setpoint, roughly=miss_m > _TUNING.at_altitude_m)
         )
         if self.in_control is False:
             return FollowerPhase.STANDING_BY
@@ -254,7 +271,7 @@ class Follower:
             return FollowerPhase.LANDED if down else FollowerPhase.LANDING
         if self._adrift:
             return FollowerPhase.ADRIFT
-        if abs(self._reached_altitude_m - self._altitude_m) > AT_ALTITUDE_M:
+        if abs(self._reached_altitude_m - self._altitude_m) > _TUNING.at_altitude_m:
             return FollowerPhase.CLIMBING
         return FollowerPhase.FOLLOWING if vehicle else FollowerPhase.OPEN_LOOP
 
@@ -270,8 +287,8 @@ class Follower:
             self._watch.may_be_elsewhere |= near and vehicle is not None
         curves = playback.queue.curves
         self._route_limits = Limits(
-            max(_LEAST_LIMITS.speed_mps, *(curve.top_speed_mps for curve in curves)),
-            max(_LEAST_LIMITS.accel_mps2, *(curve.top_accel_mps2 for curve in curves)),
+            max(_TUNING.least_limits.speed_mps, *(curve.top_speed_mps for curve in curves)),
+            max(_TUNING.least_limits.accel_mps2, *(curve.top_accel_mps2 for curve in curves)),
         )
         return True
 
@@ -304,7 +321,7 @@ class Follower:
             return setpoint
         here = _at_vehicle(watch.latest, time_s)
         gap_m = here.position_m - setpoint.position_m
-        if math.hypot(*gap_m[:2]) > FAR_M or abs(gap_m[2]) > _FAR_VERTICALLY_M:
+        if math.hypot(*gap_m[:2]) > FAR_M or abs(gap_m[2]) > _TUNING.far_vertically_m:
             return here
         if climbing and watch.awaits_lift_off:  # a drifting estimate must not tip it over
             return setpoint._replace(position_m=setpoint.position_m + gap_m * (1, 1, 0))
@@ -335,7 +352,7 @@ class Follower:
             wanted_m = self.ground.wanted_m(self._altitude_m) if vehicle else self._altitude_m
             wanted_mps = height.climb_mps(height_m, wanted_m)
             if self.is_grounded:
-                wanted_mps = max(wanted_mps, -_SOUNDING_MPS)
+                wanted_mps = max(wanted_mps, -_TUNING.sounding_mps)
             bridged = self.in_control and not self.following
             lead_m = height.SHORT_LEAD_M if bridged else height.LONG_LEAD_M
         else:

@@ -10,11 +10,26 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 
-_CLOSING_GAIN_PER_S = 1.5
-_FEEDBACK_GAIN_PER_S = 1.0
-_MAX_FEEDBACK_MPS = 3.0
-# A velocity controller with no integrator flies slower than it is told, by a share of its speed.
-_DRAG_ALLOWANCE = 0.15
+
+class _MotionTuning(NamedTuple):
+    """How briskly gaps are closed, by the setpoint and by the vehicle."""
+
+    # The speed per metre of gap with which the last of it is eased shut.
+    closing_gain_per_s: float = 1.5
+    # The share of a curve's spare acceleration that is counted on for braking onto it.
+    joining_share: float = 0.5
+    # A reversal is taken to last at least this long, which caps the gain at low speed limits.
+    least_reversal_s: float = 1.0
+    # The velocity commanded per metre that the vehicle is off the setpoint, and its cap.
+    feedback_gain_per_s: float = 1.0
+    max_feedback_mps: float = 3.0
+    # A velocity controller with no integrator flies slower than told, by a share of its speed.
+    drag_allowance: float = 0.15
+    # Odometry is carried forward at its velocity for no longer than this.
+    most_extrapolation_s: float = 1.0
+
+
+_TUNING = _MotionTuning()
 
 
 class Limits(NamedTuple):
@@ -49,7 +64,8 @@ class Odometry:
 
     def position_at_m(self, time_s: float) -> Array:
         """Return the position a moment later."""
-        return self.position_m + self.velocity_mps * min(max(time_s - self.time_s, 0.0), 1.0)
+        ahead_s = min(max(time_s - self.time_s, 0.0), _TUNING.most_extrapolation_s)
+        return self.position_m + self.velocity_mps * ahead_s
 
 
 def rotation_matrix(x: float, y: float, z: float, w: float) -> Array:
@@ -72,7 +88,7 @@ def steer(velocity_mps: Array, wanted_mps: Array, limits: Limits, step_s: float)
 
 def closing_speed_mps(distance_m: float, braking_mps2: float) -> float:
     """Return the speed that closes a gap without overshoot: braking evenly, then easing in."""
-    ease_mps = braking_mps2 / _CLOSING_GAIN_PER_S
+    ease_mps = braking_mps2 / _TUNING.closing_gain_per_s
     return math.sqrt(2 * braking_mps2 * distance_m + ease_mps**2) - ease_mps
 
 
@@ -83,9 +99,10 @@ def joining_velocity_mps(gap_m: Array, limits: Limits, curve_accel_mps2: float) 
     be shed meanwhile. With no acceleration to spare, closing any faster than that would overshoot
     by more than the gap, and rounding errors would grow into tens of metres.
     """
-    reversal_s = max(2 * limits.speed_mps / limits.accel_mps2, 1.0)
+    reversal_s = max(2 * limits.speed_mps / limits.accel_mps2, _TUNING.least_reversal_s)
     distance_m = math.hypot(*gap_m)
-    brisk_mps = closing_speed_mps(distance_m, max(limits.accel_mps2 - curve_accel_mps2, 0.0) / 2)
+    spare_mps2 = max(limits.accel_mps2 - curve_accel_mps2, 0.0)
+    brisk_mps = closing_speed_mps(distance_m, spare_mps2 * _TUNING.joining_share)
     return gap_m * max(brisk_mps / (distance_m or 1.0), 1 / reversal_s)
 
 
@@ -109,8 +126,9 @@ def body_velocity_mps(
 ) -> Array:
     """Return the body-frame velocity, (3,), that keeps a velocity-controlled vehicle on track."""
     error_m = setpoint.position_m - vehicle.position_at_m(time_s)
-    world = setpoint.velocity_mps + bounded(_FEEDBACK_GAIN_PER_S * error_m, _MAX_FEEDBACK_MPS)
-    allowance_mps = _DRAG_ALLOWANCE * math.hypot(*vehicle.velocity_mps[:2])
+    feedback_mps = bounded(_TUNING.feedback_gain_per_s * error_m, _TUNING.max_feedback_mps)
+    world = setpoint.velocity_mps + feedback_mps
+    allowance_mps = _TUNING.drag_allowance * math.hypot(*vehicle.velocity_mps[:2])
     world[:2] = bounded(world[:2], speed_mps + allowance_mps)
     world[2] = min(max(world[2], rise_mps[0]), rise_mps[1])
     return np.asarray(vehicle.rotation.T @ world)
