@@ -22,7 +22,9 @@ ROS_WHEELS = [
     "ros-visualization-msgs",
 ]
 FEATURES = {
-    "fast": ["numba>=0.57.1,!=0.58.0"],  # 0.58.0 installs beside numpy 1.21, but cannot import
+    "fast": [
+        "numba>=0.57.1,!=0.58.0,<0.69"
+    ],  # 0.58.0 installs beside numpy 1.21, but cannot import
     "geo": ["pyproj"],
     "shapes": ["shapely>=2.0"],
     "bags": ["rosbags"],

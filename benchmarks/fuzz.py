@@ -4,7 +4,8 @@
 
 The scenarios are the property test's: every mix of band, channel and limit. One in four gets a time
 limit, and one in four the next seed's plan as a warm start. A refusal counts as a fault unless the
-scenario is proven to have no plan. `--first SEED --count 1` repeats a scenario. Maps and towns take
+scenario is proven to have no plan, or has the one kind of start that docs/method.md says may be
+refused. `--first SEED --count 1` repeats a scenario. Maps and towns take
 far longer to plan, so only one in 300 of them is kept. So do laps too short for the compiled
 kernels, of which one in ten is kept.
 """
@@ -29,7 +30,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
 from support import oracle
-from support.impossible import proven_impossible
+from support.impossible import cannot_brake_straight, proven_impossible
 from support.mixes import ROUGH, kinds, mixed_keys
 from support.scenarios import random_keys
 
@@ -78,6 +79,8 @@ def judge(args: argparse.Namespace, seed: int) -> tuple[int, str, list[str]]:
     except InfeasibleError as error:
         if proven_impossible(keys):
             return seed, "refused, and proven to have no plan", []
+        if cannot_brake_straight(keys):
+            return seed, "refused without proof: a moving start that cannot brake straight", []
         return seed, "refused without proof", [str(error)]
     except Exception as error:
         return seed, "raised", [repr(error)]

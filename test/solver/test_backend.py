@@ -92,6 +92,7 @@ print(twice(2.0), "read" if twice.stats.cache_hits else "compiled")
 """
 
 
+@pytest.mark.slow
 def test_compiled_code_is_kept_and_if_damaged_is_compiled_again(tmp_path):
     """One small function stands in for the kernels, which take a minute."""
     pytest.importorskip("numba", reason="numba is not installed")
@@ -106,6 +107,7 @@ def test_compiled_code_is_kept_and_if_damaged_is_compiled_again(tmp_path):
         assert used() == ["4.0", "compiled"]
 
 
+@pytest.mark.slow
 def test_a_filled_folder_may_be_read_only(tmp_path):
     """Permissions do not stop root, so nobody can make a temporary file there instead."""
     pytest.importorskip("numba", reason="numba is not installed")
@@ -123,6 +125,15 @@ tempfile.TemporaryFile = refusing
     assert words == ["4.0", "read"]
 
 
+@pytest.mark.slow
+def test_a_cache_with_nothing_in_it_is_not_called_complete(tmp_path):
+    pytest.importorskip("numba", reason="numba is not installed")
+    program = "from uav_ao_planner.cli.main import main; print(main(['compile']))"
+    words, error = printed(program, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")
+    assert words != ["0"] and "kept no compiled code" in error
+
+
+@pytest.mark.slow
 def test_with_no_folder_to_keep_it_a_passing_one_is_used():
     pytest.importorskip("numba", reason="numba is not installed")
     words, _ = printed(ONE_KERNEL + USE_IT, NUMBA_CACHE_DIR=f"{os.devnull}/cache")
@@ -133,15 +144,15 @@ def test_with_no_folder_to_keep_it_a_passing_one_is_used():
 def test_nothing_compiles_in_the_process_that_plans():
     kernels_named("numba")
     program = """
-import numba.core.event
-with numba.core.event.install_recorder("numba:compile") as compiles:
-    backend.compile_in_background()
-    backend._loader.join()
-    for band in ("equal", "shared"):
-        solve(Scenario.from_dict(scenario.to_dict() | {"band": band}), time_limit_s=60)
-print(backend.active_name(), len(compiles.buffer))
+from uav_ao_planner.solver.kernels.cache import fingerprint
+backend.compile_in_background()
+backend._loader.join()
+for band in ("equal", "shared"):
+    solve(Scenario.from_dict(scenario.to_dict() | {"band": band}), time_limit_s=60)
+entries = [each for name, each in vars(sys.modules[fingerprint()]).items() if "compiled_" in name]
+print(backend.active_name(), len(entries) > 20, sum(len(e.stats.cache_misses) for e in entries))
 """
-    assert printed(program) == (["numba", "0"], "")
+    assert printed(program) == (["numba", "True", "0"], "")
 
 
 def test_with_nowhere_at_all_to_write_the_numpy_path_stays():
@@ -157,6 +168,7 @@ print(solve(scenario).status, backend.active_name(), "numba" in sys.modules)
     assert words == ["converged", "numpy", "False"] and "could not be compiled to disk" in warning
 
 
+@pytest.mark.slow
 def test_the_compile_command_names_the_cache_or_its_lack():
     kernels_named("numba")
     program = "from uav_ao_planner.cli.main import main; print(main(['compile']))"

@@ -61,6 +61,7 @@ def crowd(count, slots, **keys):
     ],
     ids=["zone", "capped", "crowd"],
 )
+@pytest.mark.slow
 def test_solves_hold_on_to_nothing(compiled, scenario):
     solve_admm(scenario, kernels=compiled)
     references = sys.getrefcount(scenario.users_m)

@@ -14,7 +14,11 @@ from uav_ao_planner import Plan, Scenario
 from uav_ao_planner.solver.solve import solve_admm
 
 RADIOS = list(itertools.product(BANDS, CHANNELS))
-each_radio = pytest.mark.parametrize("radio", RADIOS, ids=", ".join)
+each_radio = pytest.mark.parametrize(
+    "radio",
+    [pytest.param(each, marks=[pytest.mark.slow] * (each[1] in ROUGH)) for each in RADIOS],
+    ids=", ".join,
+)
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 

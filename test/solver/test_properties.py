@@ -86,16 +86,13 @@ def test_both_paths_give_the_same_plans():
         assert fast is plain or fast.min_rate_bps == pytest.approx(plain.min_rate_bps, rel=1e-3)
 
 
-def test_nothing_is_compiled_after_the_rehearsal():
+def test_a_copied_plan_s_arrays_suit_the_compiled_kernels():
+    """They take one signature each, and refuse any other rather than compile for it."""
     kernels = kernels_named("numba")
-    from numba.core import event
-
-    with event.install_recorder("numba:compile") as compiles:
-        for seed in range(60):
-            if plan := random_plan(seed, kernels):
-                copied = copy.deepcopy(plan)
-                solve_admm(copied.scenario, copied, 0.01, kernels)
-    assert not compiles.buffer
+    for plan in filter(None, (random_plan(seed, kernels) for seed in range(60))):
+        copied = copy.deepcopy(plan)
+        assert_sound(solve_admm(copied.scenario, copied, 0.01, kernels))
+    assert len(kernels.centred.signatures) == 1
 
 
 def test_a_plan_can_go_to_another_process_and_be_a_warm_start_there(kernels):

@@ -3,6 +3,7 @@
 import functools
 import importlib.util
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,22 @@ def test_a_reference_case_reaches_the_best_known(kernels, path):
     assert (faults(keys, plan), plan.status) == ([], "converged")
     best_bps = json.loads(path.with_name("best_known.json").read_text())[path.stem]
     assert plan.min_rate_bps >= FLOORS[path.stem.partition("_")[0]] * best_bps
+
+
+@pytest.mark.parametrize(
+    ("users_seed", "count", "environment"), [(1, 12, "dense_urban"), (2, 14, "high_rise")]
+)
+def test_in_a_town_no_random_restart_is_much_better(kernels, users_seed, count, environment):
+    """`benchmarks/restarts.py` does this for many more."""
+    rng = np.random.default_rng(users_seed)
+    users_m = rng.uniform(-500, 500, (count, 2))
+    scenario = paper(users=users_m, environment=environment, max_speed_mps=35)
+    plan, times = solve_admm(scenario, kernels=kernels), np.arange(100) * count / 100
+    for _ in range(6):
+        stops = rng.permutation(users_m).T
+        path_m = np.column_stack([np.interp(times, range(count), x, period=count) for x in stops])
+        guess = replace(plan, positions_m=path_m, status="time_limit")
+        assert plan.min_rate_bps > 0.99 * solve_admm(scenario, guess, kernels=kernels).min_rate_bps
 
 
 def test_the_outside_checker_agrees(kernels, shared):

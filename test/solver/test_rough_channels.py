@@ -100,6 +100,7 @@ def test_in_the_example_town_the_plan_seeks_sight_and_follows_walkers():
 
 
 @pytest.mark.parametrize("city", ["etoile", "munich"])
+@pytest.mark.slow
 def test_ray_traced_cities(shared, city):
     pytest.importorskip("shapely", reason="shapely is not installed")
     pytest.importorskip("pyproj", reason="pyproj is not installed")

@@ -128,6 +128,11 @@ def test_a_subclass_of_the_built_in_allocator_is_called_at_every_step():
     assert plan.min_rate_bps == pytest.approx(solve(field()).min_rate_bps, rel=1e-6)
 
 
+def test_water_filling_cannot_be_given_a_curve_that_its_rates_would_ignore():
+    with pytest.raises(TypeError, match="Shannon"):
+        type("Halved", (WaterFilling,), {"curve": staticmethod(lambda snr: np.log1p(snr) / 2)})
+
+
 def test_its_plan_is_not_saved_as_shannon_s_or_given_to_a_rival():
     with pytest.raises(InputError, match="custom_allocator"):
         solve(toy()).to_dict()

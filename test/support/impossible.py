@@ -22,6 +22,16 @@ def proven_impossible(keys):
     return _carried_in(keys, site) or _no_loop(keys, site)
 
 
+def cannot_brake_straight(keys):
+    """Return whether a moving start has no room to brake along its line, and to get back up to
+    speed behind the start."""
+    if not keys.get("start") or keys.get("max_accel_mps2") is None:
+        return False
+    start, entry, bend = _motion(keys)
+    line = start + entry * abs(entry) / (2 * bend) * np.linspace(-1, 1, 2001)
+    return bool(abs(entry) > bend and _least_room_m(Site(keys), line).min() < 0)
+
+
 def _least_room_m(site, points):
     return np.min(
         [np.full(len(points), np.inf), *(room for _, room in site.room_m(points))], axis=0

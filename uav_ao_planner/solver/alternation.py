@@ -20,13 +20,22 @@ from uav_ao_planner.solver.kernels.iteration import (
     standing,
 )
 from uav_ao_planner.solver.kernels.tuning import OUTER
-from uav_ao_planner.solver.kernels.workspace import GAIN, ITERATIONS, MERIT, SPLIT_ROWS, Workspace
+from uav_ao_planner.solver.kernels.workspace import (
+    COLD,
+    GAIN,
+    ITERATIONS,
+    MERIT,
+    PROXIMAL_WEIGHT,
+    SPLIT_ROWS,
+    Workspace,
+)
 from uav_ao_planner.solver.links import Links
 from uav_ao_planner.solver.problem import Problem
 
 # A run has "stalled" when it gives up, short of both a standstill and its limits.
 Ending = Literal["converged", "iteration_limit", "time_limit", "stalled"]
 
+_NO_PROGRESS = np.array((0.0, 0.0, -math.inf, math.inf, math.inf, 0.0, 0.0))
 _ENDINGS: dict[int, Ending] = {
     CONVERGED: "converged",
     STALLED: "stalled",
@@ -51,12 +60,16 @@ class Alternation:
         self.problem, self.path = problem, path
         self.links = links = links or problem.links
         self.allocator = allocator = allocator or problem.allocator()
-        cold, proximal_weight = splits is None, float(not (links.bounded and allocator.steady))
+        cold, proximal_weight = (
+            float(splits is None),
+            float(not (links.bounded and allocator.steady)),
+        )
         if splits is None:
             splits = np.zeros((problem.split_count, SPLIT_ROWS, problem.slots))
             if not allocator.steady:
                 proximal_weight = OUTER.first_proximal_weight
-        progress = np.array((0.0, 0.0, -math.inf, math.inf, math.inf, cold, proximal_weight))
+        progress = _NO_PROGRESS.copy()
+        progress[COLD], progress[PROXIMAL_WEIGHT] = cold, proximal_weight
         pull = np.empty((3, problem.slots))
         self.work = Workspace(
             problem.limits, problem.shapes, path, path.copy(), pull, splits, progress

@@ -26,7 +26,7 @@ class _ProblemTuning(NamedTuple):
     # A path may use this share of the airspace's own margin, and rounding has the rest.
     usable_depth: float = 0.9
     # A step worth less than this share of the rate is the last, about 0.02% from the optimum.
-    tolerance: float = 1.5e-5
+    tolerance: float = 3e-5
     # On a rough channel a path trembles about the kinks, and never comes as near to a standstill.
     rough_tolerance: float = 3e-4
     # A loop stands still if it cannot be this many altitudes across, or if a step or a bend is

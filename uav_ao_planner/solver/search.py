@@ -26,7 +26,7 @@ Outcome = tuple[Alternation, Ending, SafePath]
 class _SearchTuning(NamedTuple):
     # The race's rounds: the steps that a run has had by the end of each, and how far behind the
     # leader it may then be. The order of the runs shows early, but not the last percent.
-    rounds: tuple[tuple[int, float], ...] = ((4, 0.02), (8, 0.01), (14, 0.005), (40, 0.0))
+    rounds: tuple[tuple[int, float], ...] = ((6, 0.02), (14, 0.005), (40, 0.0))
     # A run that still moves fast may end far better: by up to this many times its last step's gain.
     gains_to_come: float = 3.0
     # Of the runs in fewer slots, those within this share of the best go on, since fewer slots blur
@@ -34,8 +34,10 @@ class _SearchTuning(NamedTuple):
     coarse_blur: float = 0.02
     # Runs are ranked at this tolerance, and only the winner goes on to the problem's own.
     race_tolerance: float = 1e-4
-    # If this many of the best cannot be made to keep the limits, the rest will not either.
+    # The runs that go on from fewer slots, and those that are repaired in turn. If that many cannot
+    # be made to keep the limits, the rest seldom can.
     most_finalists: int = 3
+    most_repairs: int = 6
     # Detours are tried from each new leader, this often. Among this many zones, they are also tried
     # from runs within this share of it. Merits closer than `same_optimum` are taken for one.
     detour_rounds: int = 3
@@ -59,21 +61,33 @@ def search(problem: Problem, runs: list[Alternation], deadline: float) -> None:
     rough[0].run(coarse.tolerance, deadline)
     if rough[0].hopeless:
         return _explore(problem, runs, deadline)
-    finalists = _distinct(rough, _TUNING.coarse_blur * problem.scenario.channel.steep)
-    _enter(problem, runs, [_refined(run, problem) for run in finalists], deadline)
+    for run in _distinct(rough, _TUNING.coarse_blur * problem.scenario.channel.steep):
+        if not runs or perf_counter() < deadline:
+            runs.append(_refined(run, problem))
     _race(runs, deadline)
+    if problem.shapes.edges.size:  # in reserve, since long slots may have jumped a thin wall
+        runs += [_refined(run, problem) for run in rough[1 : _TUNING.most_finalists]]
 
 
 def finish(
     problem: Problem, runs: list[Alternation], deadline: float, warm_m: Array | None
 ) -> Outcome:
     """Return the best run that ends in a safe path, or else the best safe path known."""
-    for run in runs[: _TUNING.most_finalists]:
+    best: Outcome | None = None
+    best_rate = -math.inf
+    for run in runs[: _TUNING.most_repairs]:
+        if best and run.merit <= best_rate * (1.0 + _TUNING.same_optimum):
+            break
         ending = run.run(problem.tolerance, deadline)
         if not run.hopeless and (safe := repair(run, deadline)):
-            return run, ending, safe
+            # A merit is an estimate, and a path may lose more than that as it is repaired.
+            rate = run.allocator.fit(run.links.survey(safe.path)) if len(runs) > 1 else 0.0
+            if best is None or rate > best_rate:
+                best, best_rate = (run, ending, safe), rate
         if perf_counter() >= deadline:
             break
+    if best:
+        return best
     if warm_m is not None and (safe := checked(problem, warm_m)):
         return _as_it_is(problem, safe, deadline)
     return _rescue(problem, runs, deadline)
@@ -144,10 +158,13 @@ def _distinct(runs: list[Alternation], behind: float) -> list[Alternation]:
     return found[: _TUNING.most_finalists]
 
 
-def _refined(run: Alternation, problem: Problem) -> Array:
-    """Among zones, ADMM's copy is the path that is sure to be on the right side of each."""
-    among_zones = problem.shapes.edges.size
-    return refined(run.work.splits[PLACE, COPY:DUAL] if among_zones else run.path, problem.slots)
+def _refined(run: Alternation, problem: Problem) -> Alternation:
+    """Return a run that goes on from a coarse one, in the problem's slots."""
+    # Among zones, ADMM's copy is the path that is sure to be on the right side of each.
+    path = run.work.splits[PLACE, COPY:DUAL] if problem.shapes.edges.size else run.path
+    fine = Alternation(problem, refined(path, problem.slots))
+    fine.allocator.begin_at(run.allocator)
+    return fine
 
 
 def _differ(merit: float, other: float) -> bool:

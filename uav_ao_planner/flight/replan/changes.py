@@ -13,7 +13,15 @@ from uav_ao_planner.model.errors import PlannerError
 from uav_ao_planner.model.scenario import Scenario
 
 _MOTION = ("slots", "slot_s", "max_speed_mps", "max_accel_mps2", "airspace")
-_LINKS = ("user_ids", "altitude_m", "band", "bandwidth_hz", "noise_dbm_per_hz", "gain_at_1m_db")
+_LINKS = (
+    "user_ids",
+    "altitude_m",
+    "band",
+    "bandwidth_hz",
+    "noise_dbm_per_hz",
+    "gain_at_1m_db",
+    "custom_allocator",
+)
 _PUBLIC = tuple(each.name for each in fields(Scenario) if each.init and each.name[0] != "_")
 _SITE = ("fence", "keep_out", "keep_out_polygons", "margin_m")  # the airspace stands for these
 _IDLE = ("start", "origin", "home", "endurance_s")  # no route that serves depends on these

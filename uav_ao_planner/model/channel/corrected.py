@@ -36,6 +36,7 @@ class Corrected(Channel):
 
     def __post_init__(self) -> None:
         self.__dict__["smooth"] = self.model.smooth and self.patches is None
+        self.__dict__["steep"] = self.model.steep
 
     def loss(self, receivers: Receivers, path_m: Array) -> Array:
         return self.slopes(receivers, path_m).loss
@@ -54,9 +55,9 @@ class Corrected(Channel):
             value, east, north = bilinear(loss_db, rows, *((path_m - corner_m) / cell_m).T)
             extra = [extra[0] + value, extra[1] + east / cell_m, extra[2] + north / cell_m]
         found = with_excess(model, Sampled(*extra))
-        if self.smooth:  # a steeper law is a steeper bowl, however far the step
-            bowl = model.curvature * (1 + (per_obstacle_db.clip(0) + per_distance_db.clip(0)))
-            return found._replace(curvature=bowl * found.loss / model.loss)
+        if self.smooth:  # a steeper law is more curved, however far the step
+            curvature = model.curvature * (1 + (per_obstacle_db.clip(0) + per_distance_db.clip(0)))
+            return found._replace(curvature=curvature * found.loss / model.loss)
         return found
 
 

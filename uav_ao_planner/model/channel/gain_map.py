@@ -79,9 +79,11 @@ class GainMap(Channel):
 
     def slopes(self, receivers: Receivers, path_m: Array) -> Slopes:
         # Where a map is flat, the range still tells how far a step may go.
-        bowl = 1 / receivers.ranges_m2(path_m)
-        flat = np.zeros_like(bowl)
-        return with_excess(Slopes(flat + 1, flat, flat, bowl), self._loss_db(receivers, path_m))
+        curvature = 1 / receivers.ranges_m2(path_m)
+        flat = np.zeros_like(curvature)
+        return with_excess(
+            Slopes(flat + 1, flat, flat, curvature), self._loss_db(receivers, path_m)
+        )
 
     @cached_property
     def _layer_of(self) -> dict[str, int]:

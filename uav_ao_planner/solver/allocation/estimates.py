@@ -35,7 +35,7 @@ _TUNING = _EstimateTuning()
 class Estimator:
     """For any curve: the users take turns at an even power, and `levels` scale their bids."""
 
-    takes_turns = True
+    takes_turns = True  # so the best place for one user alone may be a good stop
 
     def __init__(self, curve: Callable[[Array], Array], weights: Array) -> None:
         self._curve, self.weights = curve, weights
@@ -43,6 +43,12 @@ class Estimator:
     def first_levels(self, least_logs: Array) -> Array:
         """Return the levels, (K,), of even powers if each user were served at its least cost."""
         return np.asarray(np.logaddexp(least_logs, -math.log(len(self.weights))), float)
+
+    def values(self, logs: Array, levels: Array) -> Array:
+        """Return what some places, (P, K), are worth to each user at one loop's levels, (K,)."""
+        levels = self.first_levels(logs.min(axis=0))  # the loop's own only scale its bids
+        snrs = np.maximum(np.exp(levels - logs) - 1.0, 0.0)
+        return np.asarray(self._curve(snrs) * np.exp(levels / 2), np.float32)
 
     def rates(self, logs: Array, times: Array, levels: Array, floors: Array) -> Array:
         """Return about the common rates, (B,). One that is under its floor may be given as 0."""
@@ -62,6 +68,10 @@ class WaterEstimator(Estimator):
     """For Shannon's curve in an equal band: the closed form, with `levels` as the water's."""
 
     takes_turns = False
+
+    def values(self, logs: Array, levels: Array) -> Array:
+        nats = np.maximum(levels.astype(np.float32) - logs, 0)
+        return np.asarray(nats * np.exp(levels / 2).astype(np.float32))
 
     def rates(self, logs: Array, times: Array, levels: Array, floors: Array) -> Array:
         rates, open_ = np.zeros(len(logs)), np.arange(len(logs))

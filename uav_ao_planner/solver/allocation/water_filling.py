@@ -38,8 +38,14 @@ _NO_HEAD_START = HeadStart(np.empty(0), np.empty(0), np.empty(0), 0.0)
 class WaterFilling(Allocator):
     """The allocator of every scenario. Its state is `water`, which the kernels work on."""
 
+    def __init_subclass__(cls) -> None:
+        if cls.curve is not Allocator.curve and cls.schedule is WaterFilling.schedule:
+            raise TypeError(
+                "water-filling's rates are Shannon's; another curve needs a schedule too"
+            )
+
     def __init__(self, supply: Supply, kernels: Kernels) -> None:
-        self.supply, self.kernels = supply, kernels
+        super().__init__(supply, kernels)
         weights, slots, budget, peak, shared, _, _, debts = supply
         self.steady, prices = peak >= budget, np.empty(slots)
         prices.fill(1.0)
@@ -67,7 +73,12 @@ class WaterFilling(Allocator):
         found = self._schedule(costs, self.water)
         if self.water.memory.item(ERROR) < _TUNING.failed_gap or self.supply.debts:
             return found
-        return max(found, self._cut_off(costs), key=lambda each: each.min_rate_bps)
+        # Newton's method has failed. It may yet succeed from the first levels, or at least roughly.
+        afresh, options = WaterFilling(self.supply, self.kernels), [found, self._cut_off(costs)]
+        for accuracy in (1.0, EXACT):
+            afresh.fit(costs, accuracy)
+            options.append(self._schedule(costs, afresh.water))
+        return max(options, key=lambda each: each.min_rate_bps)
 
     def begin_at(self, earlier: Allocator) -> None:
         if isinstance(earlier, WaterFilling) and earlier.supply.shared == self.supply.shared:

@@ -19,6 +19,7 @@ from importlib import metadata
 from pathlib import Path
 
 from uav_ao_planner.model import curve
+from uav_ao_planner.model.errors import PlannerError
 
 
 def fingerprint(source: Path = Path(__file__).parent) -> str:
@@ -42,7 +43,7 @@ def cache_folder() -> Path | None:
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     roots = [Path(chosen)] if chosen else [Path(__file__).parent / "__pycache__", Path(home)]
     name = fingerprint()
-    folders = [root.absolute() / name for root in roots]
+    folders = [root.resolve() / name for root in roots]
     return next(filter(is_complete, folders), None) or next(filter(is_writable, folders), None)
 
 
@@ -73,6 +74,8 @@ def is_complete(folder: Path) -> bool:
 
 def mark_complete(folder: Path) -> None:
     """Record that the cache is whole as it stands."""
+    if not compiled_files(folder):
+        raise PlannerError("numba kept no compiled code; is NUMBA_DISABLE_JIT set?")
     (folder / "digest").write_text(_digest(folder))
 
 

@@ -89,12 +89,9 @@ class CostGrid:
     def good_places(self, levels: Array, rng: np.random.Generator) -> Array:
         """Return places that are worth most at these levels to random groups, or to one user."""
         takes_turns, most = self._estimator.takes_turns, _TUNING.good_places
-        levels = self.first_levels() if takes_turns else levels
         some = rng.integers(len(self._logs), size=_TUNING.sampled_cells)
-        rates = np.maximum(levels.astype(np.float32) - self._logs[some], 0)
-        mixes = (
-            np.exp(levels / 2) * rng.random((_TUNING.mixes, len(levels))) ** _TUNING.mix_exponent
-        )
+        rates = self._estimator.values(self._logs[some], levels)
+        mixes = rng.random((_TUNING.mixes, len(levels))) ** _TUNING.mix_exponent
         mixes = np.vstack([mixes, np.eye(len(levels))[: len(levels) * takes_turns]])
         best = (mixes.astype(np.float32) @ rates.T).argpartition(-most)[:, -most:]
         return np.asarray(self._places[some[best.ravel()]])

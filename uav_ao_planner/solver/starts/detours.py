@@ -36,7 +36,7 @@ def detours(problem: Problem, path: Array, duals: Array) -> list[Array]:
         return []
     points = np.append(stops, [far_side for _, far_side in flips])
     shares = np.append(shares, [_TUNING.passing_share] * len(flips))
-    orders = [[*kept, count + i] for i, (kept, _) in enumerate(flips)]
+    orders = [[*kept, count + i] for i, (kept, _) in enumerate(flips)] + _halves(stops)
     if problem.pinned:
         firsts = [int(np.abs(points[order] - points[0]).argmin()) for order in orders]
         orders = [[0, *order[i:], *order[:i]] for order, i in zip(orders, firsts, strict=True)]
@@ -74,3 +74,11 @@ def _flips(
         kept = order[away[0] : away[-1] + 1] if away.size else order[[count // 2]]
         found.append((kept.tolist(), 2 * centre - points[middle]))
     return found
+
+
+def _halves(stops: Array) -> list[list[int]]:
+    """Cut the loop at its two farthest stops, and fly each half there and back."""
+    count = len(stops)
+    first, last = sorted(divmod(int(np.abs(stops - stops[:, None]).argmax()), count))
+    halves = [*range(first, last + 1)], [i % count for i in range(last, first + count + 1)]
+    return [half + half[-2:0:-1] for half in halves]

@@ -35,17 +35,18 @@ class _TourStartTuning(NamedTuple):
     steep_exponent: float = 3.0
     extra_lengths: tuple[float, float] = (0.05, 0.45)
     # On a steep channel, tours of about one length end a few percent apart. So the stops are shaken
-    # this many times, by these shares of their spread in turn, and the shortest few tours are raced
-    # beside those of two steeper exponents.
-    shakes: int = 16
-    shake_sizes: tuple[float, float] = (0.15, 0.4)
-    shaken_tours: int = 5
+    # by these shares of their spread in turn, this often for each stop, and the shortest tours are
+    # raced beside those of two steeper exponents.
+    shake_sizes: tuple[float, ...] = (0.1, 0.25, 0.5)
+    shakes_per_stop: int = 2
+    shake_range: tuple[int, int] = (12, 36)
+    shakes_per_tour: int = 3
     steep_exponents: tuple[float, ...] = (2.0, 4.0)
 
 
 _TUNING = _TourStartTuning()
-_SHAKES = np.random.default_rng(0).normal(size=(_TUNING.shakes, 2, _TUNING.most_groups + 1))
-_SHAKES *= np.resize(_TUNING.shake_sizes, (_TUNING.shakes, 1, 1))
+_SHAKES = np.random.default_rng(0).normal(size=(_TUNING.shake_range[1], 2, _TUNING.most_groups + 1))
+_SHAKES *= np.resize(_TUNING.shake_sizes, (len(_SHAKES), 1, 1))
 _SHAKES[0] = 0.0
 
 
@@ -109,10 +110,12 @@ def _tours(problem: Problem, distances: Array, shares: Array) -> list[Array]:
 def _shaken_tours(problem: Problem, stops: Array, distances: Array, shares: Array) -> list[Array]:
     """Return several visiting orders that are nearly the shortest, and some that shun long legs."""
     kernels, pinned, by_length = problem.kernels, problem.pinned, {}
-    for shaken in stops + _SHAKES[:, :, : len(shares)] * math.sqrt(problem.spread / 2):
+    shakes = _SHAKES[: max(_TUNING.shakes_per_stop * len(shares), _TUNING.shake_range[0])]
+    for shaken in stops + shakes[:, :, : len(shares)] * math.sqrt(problem.spread / 2):
         tour = kernels.short_tour(kernels.distances_between(shaken), shares, pinned, 1.0)[0]
         by_length[round(_length(distances, tour), 9)] = tour
-    by_length = {length: by_length[length] for length in sorted(by_length)[: _TUNING.shaken_tours]}
+    shortest = sorted(by_length)[: len(shakes) // _TUNING.shakes_per_tour]
+    by_length = {length: by_length[length] for length in shortest}
     for exponent in _TUNING.steep_exponents:
         tour, length = kernels.short_tour(distances, shares, pinned, exponent)
         by_length[round(length, 9)] = tour

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_ao_planner.model.arrays import Array
 from uav_ao_planner.solver.kernels.first_step import nearest_first_step
-from uav_ao_planner.solver.kernels.numba import banded
+from uav_ao_planner.solver.kernels.numba import banded, tridiagonal
 from uav_ao_planner.solver.kernels.numba.airspace import Walls, move_inside, walls_along
 from uav_ao_planner.solver.kernels.numba.jit import in_order, kernel, twin_of
 from uav_ao_planner.solver.kernels.numba.splits import (
@@ -159,7 +159,7 @@ def _admm(work: Workspace, sweeps: int, spare: Array) -> None:
     _assemble(pull, splits, bent, walled, band)
     pin = ADMM.pin_stiffness * band[0, 0] if limits.pinned else 0.0
     band[0, 0] += pin
-    corner = banded.factorise(band, spikes)
+    corner = banded.factorise(band, spikes) if bent else tridiagonal.factorise(band, spikes)
     _begin(step, steps)
     if bent:
         _begin(bend, bends)
@@ -169,7 +169,10 @@ def _admm(work: Workspace, sweeps: int, spare: Array) -> None:
         _right_side(pull, steps, bends, places, bent, walled, path)
         path[0, 0] += pin * limits.start.real
         path[1, 0] += pin * limits.start.imag
-        banded.solve(band, spikes, corner, path)
+        if bent:
+            banded.solve(band, spikes, corner, path)
+        else:
+            tridiagonal.solve(band, spikes, corner, path)
         _update_motion(limits, path, step, bend, steps, bends)
         if walled:
             _update_in_walls(place, path, walls, limits.pinned, places)
@@ -192,11 +195,13 @@ def advance(work: Workspace, penalty_kept: float, sweeps: int, momentum: float) 
     path, lookahead, pull, gain = work.path, work.lookahead, work.pull, 0.0
     if not 0.0 < mean_weight(pull) < math.inf:
         return math.nan
-    earlier = path.copy()
+    spare = np.empty((16, path.shape[1]))
+    for n in range(path.shape[1]):
+        spare[14, n], spare[15, n] = path[0, n], path[1, n]
     set_penalties(work, penalty_kept)
-    _admm(work, sweeps, np.empty((14, path.shape[1])))
+    _admm(work, sweeps, spare)
     for axis in range(2):
         for n in range(path.shape[1]):
             gain += pull[WEIGHT, n] * (lookahead[axis, n] - path[axis, n]) ** 2
-            lookahead[axis, n] = path[axis, n] + momentum * (path[axis, n] - earlier[axis, n])
+            lookahead[axis, n] = path[axis, n] + momentum * (path[axis, n] - spare[14 + axis, n])
     return gain
