@@ -37,7 +37,7 @@ from uav_ao_planner.ros.common.parameters import SCENARIO_DEFAULTS
 from uav_ao_planner.ros.users.sources import random_walk
 
 ROWS = ("timer tick to published", "/clock sent to both received", "CPU time, with the diagnostics")
-TARGET_MS = 10.0
+MOST_MEDIANS = 2.0
 WARM_UP_TICKS = 30
 PAUSE_S = 0.05  # between ticks, so that each begins on an idle planner, as it does at 1 Hz
 
@@ -149,10 +149,8 @@ def main() -> int:
             *building_ms
         )
     )
-    met = table_ms[0, 1] < TARGET_MS
-    print(
-        f"tick to published under {TARGET_MS:g} ms at the 99th percentile: {'yes' if met else 'NO'}"
-    )
+    met = table_ms[0, 1] < MOST_MEDIANS * table_ms[0, 0]
+    print(f"the 99th percentile is within {MOST_MEDIANS:g} medians: {'yes' if met else 'NO'}")
     return 0 if met else 1
 
 

@@ -72,6 +72,7 @@ class Problem:
         sketch = object.__new__(Problem)
         vars(sketch).update(vars(self))
         sketch._cut(slots, may_stand=True)
+        sketch.supply = sketch.supply._replace(sketch=True)
         return sketch
 
     def _cut(self, slots: int, may_stand: bool) -> None:

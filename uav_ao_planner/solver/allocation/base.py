@@ -43,6 +43,7 @@ class Supply(NamedTuple):
     unit_w: float
     unit_bps: float  # of one nat in every slot
     debts: Debts | None = None
+    sketch: bool = False  # each slot stands for several, and the rate need only rank paths
 
     @classmethod
     def of(cls, scenario: Scenario, slots: int, budget_w: float) -> Supply:

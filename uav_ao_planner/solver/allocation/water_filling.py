@@ -46,7 +46,7 @@ class WaterFilling(Allocator):
 
     def __init__(self, supply: Supply, kernels: Kernels) -> None:
         super().__init__(supply, kernels)
-        weights, slots, budget, peak, shared, _, _, debts = supply
+        weights, slots, budget, peak, shared, _, _, debts, sketch = supply
         self.steady, prices = peak >= budget, np.empty(slots)
         prices.fill(1.0)
         self.water = Water(
@@ -56,6 +56,8 @@ class WaterFilling(Allocator):
             np.zeros((len(weights), slots)) if shared else _EQUAL_SHARES,
             budget,
             peak,
+            # Few slots are hard to divide fairly, unless users share them freely.
+            FIT.first_temperature if sketch else FIT.moving_temperature,
             _NO_HEAD_START if debts is None else _head_start(debts),
             np.zeros(3),
         )
@@ -63,7 +65,7 @@ class WaterFilling(Allocator):
     def fit(self, costs: Array, accuracy: float = 1.0) -> float:
         if accuracy == EXACT:
             return self._fit_exactly(costs)
-        return self.kernels.fit(costs, self.water, FIT.moving_temperature, FIT.rough_gap / accuracy)
+        return self.kernels.fit(costs, self.water, self.water.temperature, FIT.rough_gap / accuracy)
 
     def marginals(self, costs: Array, rate: float) -> Array:
         self.kernels.to_marginals(found := costs.copy(), self.water, rate)

@@ -62,7 +62,7 @@ def choose_scale(costs: Matrix, water: Water, capped_snr: float) -> None:
 
 def _scaled(water: Water) -> Water:
     """Return the water with its power scaled. Data in hand grows with the power."""
-    weights, levels, prices, shares, budget, peak, head_start, memory = water
+    weights, levels, prices, shares, budget, peak, temperature, head_start, memory = water
     scale = memory[POWER_SCALE]
     if scale == 1.0:
         return water
@@ -72,7 +72,8 @@ def _scaled(water: Water) -> Water:
     ahead = HeadStart(
         surplus, head_start.reference, head_start.ceiling, head_start.softness * scale
     )
-    return Water(weights, levels, prices, shares, budget * scale, peak * scale, ahead, memory)
+    budget, peak = budget * scale, peak * scale
+    return Water(weights, levels, prices, shares, budget, peak, temperature, ahead, memory)
 
 
 def _bound_levels(water: Water) -> None:
@@ -86,7 +87,7 @@ def _bound_levels(water: Water) -> None:
 
 def _first_levels(costs: Matrix, water: Water, competing: bool) -> None:
     """Begin at even powers from each user's best slot or, if users compete, at the closed form."""
-    weights, levels, prices, shares, budget, _, _, memory = water
+    weights, levels, prices, shares, budget, _, _, _, memory = water
     least, count = least_costs(costs), len(levels)
     # A user who has a slot to itself takes more power than one of an equal band, but fewer slots.
     equal_budget = budget * math.sqrt(count) if shares.size else budget

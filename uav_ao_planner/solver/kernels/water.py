@@ -29,6 +29,7 @@ class Water(NamedTuple):
     shares: Matrix  # (K, N) of the band; empty with an equal band, where each counts as 1
     budget: float
     peak: float
+    temperature: float  # of a shared band while the path moves, as a share of a typical value
     head_start: HeadStart
     memory: Vector
 

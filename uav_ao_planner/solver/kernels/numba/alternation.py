@@ -25,9 +25,7 @@ def alternate(work: Workspace, links: LinkTable, water: Water, tolerance: float,
             radial_costs(links.users, links.profile, work.lookahead, costs, slopes)
         else:
             free_space_costs(links.users, work.lookahead, costs)
-        rate = fit(
-            costs, water, FIT.moving_temperature, FIT.rough_gap / accuracy_due(work.progress)
-        )
+        rate = fit(costs, water, water.temperature, FIT.rough_gap / accuracy_due(work.progress))
         to_marginals(costs, water, rate)
         users_pull(links.users, costs, slopes, work.pull)
         trajectory_step(work, rate)
