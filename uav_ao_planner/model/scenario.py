@@ -224,10 +224,11 @@ def custom_keys(scenario: Scenario) -> list[str]:
     return [key for key in ("custom_channel", "custom_allocator") if getattr(scenario, key)]
 
 
-def starting_at(scenario: Scenario, start: Start | None) -> Scenario:
-    """Return what `replace(scenario, start=start)` does, without checking the rest again."""
+def starting_at(scenario: Scenario, start: Start | None, slots: int | None = None) -> Scenario:
+    """Return a copy with another start, and perhaps other slots; only the start is checked."""
     found = object.__new__(type(scenario))
     found.__dict__.update(scenario.__dict__, start=start and _checked_start(start))
+    found.__dict__["slots"] = slots or scenario.slots
     return found
 
 

@@ -84,6 +84,10 @@ class ChannelLinks(Links):
         loss = self.channel.loss(self._receivers, path.T * self._unit_m + self._centre_m)
         return np.multiply(loss, self._scales, order="C")
 
+    def forecast(self, path: Array) -> Array:
+        """Return the costs that `survey` would, which on a smooth channel need no slopes."""
+        return self.costs(path) if self.channel.smooth else self.survey(path)
+
     def survey(self, path: Array) -> Array:
         self._path = path.copy()
         self._slopes = self.channel.slopes(self._receivers, path.T * self._unit_m + self._centre_m)

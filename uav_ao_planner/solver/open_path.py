@@ -6,13 +6,12 @@ serves nobody and only closes it.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from uav_ao_planner.model.arrays import Array
-from uav_ao_planner.model.scenario import Scenario, Start
+from uav_ao_planner.model.scenario import Scenario, Start, starting_at
 from uav_ao_planner.solver import backend
 from uav_ao_planner.solver.alternation import Alternation
 from uav_ao_planner.solver.budget import Budget
@@ -78,7 +77,7 @@ def solve_open_path(
     A guess that is being `flown` keeps close to its next slots. Any other may break the limits.
     """
     kernels = backend.choose(can_wait=budget.left_s is None)
-    problem = Problem(replace(scenario, slots=len(guess.loop_m), start=start), kernels)
+    problem = Problem(starting_at(scenario, start, len(guess.loop_m)), kernels)
     run = _OpenAlternation(problem, guess, service, flown)
     run.run(_TUNING.tolerance, budget.deadline_s, steps)
     safe = None if run.hopeless else repair(run, budget.deadline_s)

@@ -53,7 +53,7 @@ class Service:
         supply = Supply.of(scenario, slots, energy_j / scenario.slot_s)
         unit_bits = supply.unit_bps * scenario.slot_s
         on_loop = ChannelLinks(scenario, problem.frame, loop.scenario.users_m)
-        costs = on_loop.survey(problem.scaled(loop.positions_m))
+        costs = on_loop.forecast(problem.scaled(loop.positions_m))
         band = 1.0 if loop.band_share is None else np.maximum(loop.band_share.T, 1e-30)
         snrs = loop.power_w.T / (band * supply.unit_w * costs)
         self.lap_rate = max(lap_bits(loop) / unit_bits, 1e-12)
@@ -68,7 +68,7 @@ class Service:
     def along(self, path_m: Array) -> Served:
         """Return what to send on a (T, 2) path."""
         # Exact shadows for each slot's users would cost more than a forecast of them is worth.
-        costs = (self.links.survey if self._moving else self.links.costs)(
+        costs = (self.links.forecast if self._moving else self.links.costs)(
             self._problem.scaled(path_m)
         )
         self.allocator.fit(costs, _ACCURACY)
