@@ -72,7 +72,6 @@ class Problem:
         sketch = object.__new__(Problem)
         vars(sketch).update(vars(self))
         sketch._cut(slots, may_stand=True)
-        sketch.supply = sketch.supply._replace(sketch=True)
         return sketch
 
     def _cut(self, slots: int, may_stand: bool) -> None:
@@ -113,7 +112,8 @@ class Problem:
             self.entry,
             self.spread,
         )
-        self.supply = Supply.of(scenario, slots, scenario.budget_w * (slots / scenario.slots))
+        budget_w = scenario.budget_w * (slots / scenario.slots)
+        self.supply = Supply.of(scenario, slots, budget_w, slots * self.repeats != scenario.slots)
         self.weights = self.supply.weights
 
     @property

@@ -46,14 +46,15 @@ class Supply(NamedTuple):
     sketch: bool = False  # each slot stands for several, and the rate need only rank paths
 
     @classmethod
-    def of(cls, scenario: Scenario, slots: int, budget_w: float) -> Supply:
+    def of(cls, scenario: Scenario, slots: int, budget_w: float, sketch: bool = False) -> Supply:
         """Return a scenario's supply for some slots, given the power summed over them."""
         shared = scenario.band == "shared"
         parts = 1 if shared else len(scenario.user_ids)
         unit_w = scenario.altitude_m**2 / snr_per_watt_at_1m(scenario, parts)
         peak = (scenario.peak_power_w or math.inf) / unit_w
         budget, weights = min(budget_w / unit_w, peak * slots), scenario.weights.copy()
-        return cls(weights, slots, budget, peak, shared, unit_w, bps_per_nat(scenario, parts))
+        unit_bps = bps_per_nat(scenario, parts)
+        return cls(weights, slots, budget, peak, shared, unit_w, unit_bps, None, sketch)
 
 
 class Schedule(NamedTuple):
