@@ -38,7 +38,7 @@ def compiled():
 @pytest.mark.parametrize("kind", WRONG)
 def test_an_array_of_the_wrong_kind_is_refused(compiled, kind):
     assert compiled.distances_between(COSTS)[0, 1] == pytest.approx(2**0.5)
-    with pytest.raises(TypeError):
+    with pytest.raises((TypeError, pytest.importorskip("numba").NumbaError)):
         compiled.distances_between(WRONG[kind])
 
 

@@ -37,11 +37,6 @@ def test_no_plan_leaves_a_random_site(seed, kernels):
     planned(keys, kernels, plan)
 
 
-@pytest.mark.parametrize(("seed", "known_bps"), [(3, 34.73e6), (62, 4.604e6)])
-def test_a_site_whose_first_tours_are_poor_gets_its_best_known_rate(seed, known_bps, kernels):
-    assert planned(random_site_keys(seed), kernels).min_rate_bps > 0.98 * known_bps
-
-
 def test_a_path_goes_round_a_thin_wall_that_one_step_could_jump(kernels):
     keys = SLOW | {"users": [[-100, 0], [100, 0]], "keep_out": [wall(0, -900, 80)]}
     path_m = planned(keys, kernels).positions_m

@@ -21,6 +21,7 @@ from uav_ao_planner.solver.kernels.iteration import (
 )
 from uav_ao_planner.solver.kernels.tuning import OUTER
 from uav_ao_planner.solver.kernels.workspace import (
+    CHANGE,
     COLD,
     GAIN,
     ITERATIONS,
@@ -90,6 +91,11 @@ class Alternation:
     def gain(self) -> float:
         """What the last step was expected to add, as a share of the rate."""
         return float(self.work.progress.item(GAIN))
+
+    @property
+    def change(self) -> float:
+        """How far the merit moved in the last step, as a share of the rate."""
+        return float(self.work.progress.item(CHANGE))
 
     @property
     def hopeless(self) -> bool:

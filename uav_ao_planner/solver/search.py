@@ -29,6 +29,9 @@ class _SearchTuning(NamedTuple):
     rounds: tuple[tuple[int, float], ...] = ((6, 0.02), (14, 0.005), (40, 0.0))
     # A run that still moves fast may end far better: by up to this many times its last step's gain.
     gains_to_come: float = 3.0
+    # While a path is drawn inside the limits its merit swings, even below 0. It says nothing until
+    # it moves by less than this share in a step.
+    settled_change: float = 0.1
     # Of the runs in fewer slots, those within this share of the best go on, since fewer slots blur
     # the ranking by about that much.
     coarse_blur: float = 0.02
@@ -177,6 +180,12 @@ def _enter(problem: Problem, runs: list[Alternation], paths: list[Array], deadli
             runs.append(Alternation(problem, path))
 
 
+def _may_reach(run: Alternation, merit: float) -> bool:
+    if run.merit <= 0 or run.change > _TUNING.settled_change:
+        return True
+    return run.merit * (1.0 + _TUNING.gains_to_come * run.gain) >= merit
+
+
 def _race(runs: list[Alternation], deadline: float) -> None:
     """Run in rounds of rising length, each only for those that are close behind the leader.
 
@@ -194,12 +203,6 @@ def _race(runs: list[Alternation], deadline: float) -> None:
                 going.remove(run)
             merits[run] = run.merit
         lead = max(merits.values())
-        least = lead - behind * abs(lead)
-        field = [
-            run
-            for run in going
-            if merits[run] + abs(merits[run]) * _TUNING.gains_to_come * run.gain >= least
-        ]
-        if not field:
+        if not (field := [run for run in going if _may_reach(run, lead - behind * abs(lead))]):
             break
     runs.sort(key=merits.__getitem__, reverse=True)
